@@ -1,0 +1,1 @@
+"""Penalty, multiplier and interior methods for `scipy.optimize.minimize`."""
