@@ -21,7 +21,7 @@ def _separable(
     """A model with no bounds, all of whose rows lie between the same limits."""
     square, slope, constant = (np.array(part, float) for part in objective)
     squares, slopes, constants = (np.array(part, float) for part in zip(*rows, strict=True))
-    linear = ~squares.any(axis=1)
+    linear = np.array([not row.any() for row in squares])
     return Model(
         name=name,
         x0=np.array(x0, float),

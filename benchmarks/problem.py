@@ -1,5 +1,6 @@
 """A test problem, and the view of it that a solver gets: in some units, with its calls counted."""
 
+import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -65,7 +66,7 @@ class Problem:
         self.upper = model.upper * self.variable_units
         self.row_lower = model.row_lower * self.row_units
         self.row_upper = model.row_upper * self.row_units
-        self.forget_calls()
+        self.restart_costs()
 
     @classmethod
     def in_random_units(cls, model: Model, seed: int) -> "Problem":
@@ -75,9 +76,10 @@ class Problem:
         rows = 2.0 ** rng.integers(-7, 8, len(model.row_lower))
         return cls(model, objective, rows, 2.0 ** rng.integers(-7, 8, len(model.x0)))
 
-    def forget_calls(self) -> None:
+    def restart_costs(self) -> None:
         self.calls: Counter[str] = Counter()
         self.left_bounds = False
+        self.started = time.process_time()
 
     @property
     def evaluations(self) -> int:
