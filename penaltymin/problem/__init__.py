@@ -1,0 +1,1 @@
+"""The internal form of a problem: translation, evaluation, differences and scaling."""

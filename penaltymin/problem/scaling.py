@@ -1,0 +1,115 @@
+"""Chooses the units in which a problem is solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Matrix, Vector, clip, largest
+from .model import Model
+from .point import Point
+from .problem import Problem, Scales
+
+# A row's scale is at least this share of its value, so that a flat spot cannot inflate it.
+VALUE_SHARE = 0.01
+SWEEPS = 6
+PRIOR_WEIGHT = 2.0
+SPREAD = 2.0
+DRIFT = 300.0
+
+
+@dataclass(frozen=True, eq=False)
+class ManualScales:
+    """Scales that the caller fixed; None leaves the choice to us."""
+
+    variables: Vector | None = None
+    objective: float | None = None
+    rows: Vector | None = None
+
+
+def power_of_two(values: Vector) -> Vector:
+    return np.exp2(np.rint(np.log2(values)))
+
+
+def provisional_scales(model: Model, manual: ManualScales) -> Scales:
+    """Scales from x0 and the bounds alone, good enough for the first differences."""
+    variables = manual.variables
+    if variables is None:
+        free = model.free
+        logs, known = _log_sizes(model.x0[free], model.lower[free], model.upper[free])
+        level = logs.dot(known) / max(np.count_nonzero(known), 1)
+        variables = np.exp2(_shrunk(np.where(known, logs, level), level))
+    return Scales(power_of_two(variables), 1.0, np.ones(model.source.size))
+
+
+def scales_at(point: Point, manual: ManualScales, keep_variables: bool = False) -> Scales:
+    """Scales under which the variables and the largest entry of each gradient are about one."""
+    problem, old = point.problem, point.problem.scales
+    stretch = np.ones(problem.n)
+    if manual.variables is None:
+        stretch = power_of_two(point.sizes) if keep_variables else _stretch(point)
+    objective, rows = _function_sizes(point, stretch)
+    return Scales(
+        old.variables * stretch,
+        manual.objective or old.objective * objective,
+        old.rows * rows if manual.rows is None else manual.rows,
+    )
+
+
+def has_drifted(old: Scales, new: Scales) -> bool:
+    """Whether the old scales are misleading where the new ones were taken."""
+    ratios = np.concatenate(
+        [new.variables / old.variables, [new.objective / old.objective], new.rows / old.rows]
+    )
+    return largest(np.log(ratios)) > np.log(DRIFT)
+
+
+def _function_sizes(point: Point, stretch: Vector) -> tuple[float, Vector]:
+    objective = largest(point.g * stretch) or abs(point.f) or 1.0
+    rows = np.maximum(_row_norms(point.J, stretch), VALUE_SHARE * abs(point.c))
+    rows[rows == 0] = 1.0
+    return float(2.0 ** round(np.log2(objective))), power_of_two(rows)
+
+
+def _row_norms(J: Matrix, stretch: Vector) -> Vector:
+    if isinstance(J, np.ndarray):
+        return np.maximum.reduce(abs(J) * stretch, 1, initial=0.0)
+    return abs(J).multiply(stretch).max(axis=1).toarray().ravel() if J.nnz else np.zeros(J.shape[0])
+
+
+def _log_sizes(x: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """log2 of each variable's apparent size, and 1 where the start or its bounds suggest one."""
+    width = upper - lower
+    sizes = np.where(x != 0, abs(x), np.where(width < 1e5, width / 4, 0.0))
+    known = sizes > 0
+    return np.log2(np.where(known, sizes, 1.0)), known.astype(float)
+
+
+def _shrunk(logs: Vector, level: float) -> Vector:
+    """Variables of similar size keep one scale: the caller's geometry is usually deliberate."""
+    deviations = logs - level
+    spread = np.sqrt(deviations.dot(deviations) / max(logs.size, 1))
+    return logs if spread > SPREAD else np.full(logs.size, level)
+
+
+def _stretch(point: Point) -> Vector:
+    """Factors on the variables' scales, fitted in logarithms to their sizes and derivatives."""
+    problem: Problem = point.problem
+    units = np.log2(problem.scales.variables)
+    if problem.is_sparse or not problem.n:
+        return np.ones(problem.n)
+    sizes, known = _log_sizes(point.user_x[problem.model.free], *_user_bounds(problem))
+    entries = abs(np.concatenate([point.g[None], point.J]))
+    pattern = (entries > 0).astype(float)
+    logs = np.log2(np.where(entries > 0, entries, 1.0)) - units * pattern
+    counts = np.maximum(pattern.sum(1), 1)
+    centred = logs - pattern * (logs.sum(1) / counts)[:, None]
+    weights = PRIOR_WEIGHT * known + 1e-3
+    normal = np.diag(pattern.sum(0) + weights) - (pattern.T / counts) @ pattern
+    fitted = np.linalg.solve(normal, weights * sizes - centred.sum(0))
+    level = float(fitted.mean())
+    return np.exp2(np.rint(clip(_shrunk(fitted, level), -200, 200)) - units)
+
+
+def _user_bounds(problem: Problem) -> tuple[Vector, Vector]:
+    model = problem.model
+    return model.lower[model.free], model.upper[model.free]
