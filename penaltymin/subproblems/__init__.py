@@ -1,0 +1,1 @@
+"""QP, LP and KKT solves on plain arrays. Only this package imports cvxopt."""
