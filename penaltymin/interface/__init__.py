@@ -1,0 +1,1 @@
+"""The `method=` callables: options, the run loop, the verdict and the result."""

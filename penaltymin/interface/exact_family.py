@@ -1,0 +1,3 @@
+"""The exact methods, as `method=` callables."""
+
+__all__: list[str] = []

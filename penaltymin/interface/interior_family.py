@@ -1,0 +1,3 @@
+"""The interior methods, as `method=` callables."""
+
+__all__: list[str] = []

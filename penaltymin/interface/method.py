@@ -1,0 +1,113 @@
+"""The callable that `scipy.optimize.minimize` takes as its `method`."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..problem.model import Model
+from ..problem.translate import Arguments, translate
+from ..steps.iterate import Iterate, Steps
+from ..validation import refuse_if_too_large
+from .diagnosis import explain
+from .driver import Driver, Handling
+from .observers import Observer, observers_for
+from .options import Options, parse_options
+from .result import describe, remembered_hessian
+from .run import Ended, Run
+from .start import first_iterate, looks_sparse, manual_scales, warm_x
+from .status import Status
+
+
+class Method:
+    """A generator of iterates, dressed as a method for scipy.
+
+    A subclass may override `translate` to reformulate the problem, `describe` to undo that in the
+    result, or `solve` to make many runs.
+    """
+
+    def __init__(
+        self,
+        steps: Callable[[Iterate, Any], Steps],
+        options_class: type,
+        handling: Handling | None = None,
+    ) -> None:
+        self.steps, self.options_class, self.handling = steps, options_class, handling or Handling()
+        self.__name__ = self.__qualname__ = steps.__name__
+        self.__doc__, self.__module__ = steps.__doc__, "penaltymin"
+
+    def __call__(
+        self,
+        fun: Callable[..., Any],
+        x0: Any,
+        args: Any = (),
+        jac: Any = None,
+        hess: Any = None,
+        hessp: Any = None,
+        bounds: Any = None,
+        constraints: Any = (),
+        callback: Callable[..., Any] | None = None,
+        **options: Any,
+    ) -> OptimizeResult:
+        common, own = parse_options(options, self.options_class)
+        given = Arguments(fun, x0, args, jac, hess, hessp, bounds, constraints)
+        if common.warm_start is not None:
+            given = replace(given, x0=warm_x(x0, common.warm_start))
+        observers = observers_for(callback, common)
+        result = self.solve(given, common, own, observers)
+        for observer in observers:
+            observer.finish(result)
+        return result
+
+    def solve(
+        self, given: Arguments, options: Options, own: Any, observers: list[Observer]
+    ) -> OptimizeResult:
+        began = time.monotonic()
+        model = self.translate(given, options, own)
+        with np.errstate(all="ignore"):  # NaN and inf are checked for where they matter
+            manual = manual_scales(model, options)
+            start = first_iterate(model, options, manual, self.is_sparse(model, options, own))
+            run = Run(start, options, observers, self.describe)
+            driver = Driver(run, lambda start: self.steps(start, own), self.handling, manual)
+            try:
+                return self._result(run, driver.drive(began))
+            except KeyboardInterrupt as interrupt:
+                result = self._result(run, Ended(Status.CALLBACK, reason="Interrupted."))
+                for observer in observers:
+                    observer.finish(result)
+                vars(interrupt)["result"] = result
+                interrupt.add_note("The best point so far is in this exception's `result`.")
+                raise
+
+    def translate(self, given: Arguments, options: Options, own: Any) -> Model:
+        return translate(given)
+
+    def is_sparse(self, model: Model, options: Options, own: Any) -> bool:
+        if self.handling.takes_sparse:
+            return looks_sparse(model, options)
+        refuse_if_too_large(f"`{self.__name__}`", model.free.size, "Use `augmented_lagrangian`.")
+        return False
+
+    def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
+        return describe(iterate, nit)
+
+    def _result(self, run: Run, ended: Ended) -> OptimizeResult:
+        final = ended.iterate or run.best
+        message = ended.reason or explain(ended.status, final)
+        result = self.describe(final, run.nit)
+        result.update(status=ended.status, success=ended.status == Status.SUCCESS, message=message)
+        result.setdefault("hess", remembered_hessian(final))
+        return result
+
+    def lower(self) -> str:
+        """`shgo` takes every method for a string; this is scipy's name for a callable one."""
+        return "_custom"
+
+    def __reduce__(self) -> str:
+        return self.__name__
+
+    def __repr__(self) -> str:
+        return f"penaltymin.{self.__name__}"

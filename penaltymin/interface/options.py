@@ -1,0 +1,97 @@
+"""The options that every method takes."""
+
+import difflib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
+
+from scipy.optimize import OptimizeWarning
+
+from ..problem.hessian_sources import SCHEMES
+from ..validation import check_choice, check_number
+
+DEFAULT_GTOL = 1e-6
+# Feasibility is asked for this much more tightly than stationarity, because it comes cheaper.
+FEASIBILITY_SHARE = 1e-2
+# These steer trust-constr's own algorithm. They are accepted so that its calls run unchanged.
+WITHOUT_MEANING = frozenset(
+    {
+        "barrier_tol",
+        "factorization_method",
+        "initial_barrier_parameter",
+        "initial_barrier_tolerance",
+        "initial_constr_penalty",
+        "initial_tr_radius",
+    }
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """See docs/options.md."""
+
+    maxiter: float | None = None
+    maxfev: float | None = None
+    maxtime: float | None = None
+    tol: float | None = None
+    gtol: float | None = None
+    feasibility_tol: float | None = None
+    ftol: float | None = None
+    xtol: float | None = None
+    eps: Any = None
+    finite_diff_rel_step: Any = None
+    finite_diff_scheme: str | None = None
+    x_scale: Any = None
+    fun_scale: float | None = None
+    constr_scale: Any = None
+    sparse_jacobian: bool | None = None
+    jac_sparsity: Any = None
+    hess_sparsity: Any = None
+    workers: Any = None
+    warm_start: Mapping[str, Any] | None = None
+    disp: bool = False
+    iprint: int = 1
+    verbose: int = 0
+    progress: bool = False
+    history: bool = False
+
+    def __post_init__(self) -> None:
+        check_number(self, "maxiter", "maxfev", "maxtime", "verbose", closed=True)
+        check_number(self, "tol", "gtol", "feasibility_tol", "ftol", "xtol", closed=True)
+        check_number(self, "fun_scale")
+        check_choice(self, "finite_diff_scheme", (None, *SCHEMES.values(), *SCHEMES))
+        if self.warm_start is not None and not (
+            isinstance(self.warm_start, Mapping) and "x" in self.warm_start
+        ):
+            raise ValueError("Option `warm_start` must be the result of an earlier run.")
+
+    @property
+    def optimality_tolerance(self) -> float:
+        return next(tol for tol in (self.gtol, self.tol, DEFAULT_GTOL) if tol is not None)
+
+    @property
+    def feasibility_tolerance(self) -> float:
+        if self.feasibility_tol is not None:
+            return self.feasibility_tol
+        return FEASIBILITY_SHARE * (DEFAULT_GTOL if self.tol is None else self.tol)
+
+
+@cache
+def option_names(options_class: type) -> frozenset[str]:
+    return frozenset(field.name for field in fields(options_class))
+
+
+def parse_options(given: Mapping[str, Any], own_class: type) -> tuple[Options, Any]:
+    """The common options and a method's own. An unknown name gets a warning."""
+    common, own = option_names(Options), option_names(own_class)
+    for name in given:
+        if name not in common and name not in own and name not in WITHOUT_MEANING:
+            nearest = difflib.get_close_matches(name, common | own, n=1, cutoff=0.0)[0]
+            message = f"Unknown solver option `{name}`. Did you mean `{nearest}`?"
+            warnings.warn(message, OptimizeWarning, stacklevel=4)
+    return (
+        Options(**{name: value for name, value in given.items() if name in common}),
+        own_class(**{name: value for name, value in given.items() if name in own}),
+    )

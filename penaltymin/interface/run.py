@@ -1,0 +1,90 @@
+"""A run's ledger: it counts iterations, keeps the best point, and enforces the limits."""
+
+import math
+import time
+from collections.abc import Callable
+
+from scipy.optimize import OptimizeResult
+
+from ..arrays import largest
+from ..steps.iterate import Iterate
+from .observers import Observer
+from .options import Options
+from .status import Status
+from .verdict import Residuals, Verdict
+
+DEFAULT_MAXITER = 3000
+
+
+class Ended(Exception):
+    """Ends a run, at `iterate` or else at its best point. `reason` replaces the usual message."""
+
+    def __init__(self, status: Status, iterate: Iterate | None = None, reason: str = "") -> None:
+        self.status, self.iterate, self.reason = status, iterate, reason
+
+
+class Run:
+    def __init__(
+        self,
+        start: Iterate,
+        options: Options,
+        observers: list[Observer],
+        describe: Callable[[Iterate, int], OptimizeResult],
+    ) -> None:
+        self.options, self.observers, self.describe = options, observers, describe
+        self.first = self.current = self.best = start
+        self.verdict = Verdict(options)
+        self.nit = 0
+        self._maxiter = DEFAULT_MAXITER if options.maxiter is None else options.maxiter
+        self._deadline = math.inf
+        self._best_rank = math.inf, math.inf
+
+    def begin(self, began: float) -> None:
+        """Arm the limits, which spare the start so that every result can describe a point."""
+        model = self.first.point.problem.model
+        if self.options.maxfev is not None:
+            model.objective.maxfev = self.options.maxfev
+        if self.options.maxtime is not None:
+            self._deadline = began + self.options.maxtime
+            for function in model.functions:
+                function.deadline = self._deadline
+        self._notify(self.first)
+
+    def record(self, iterate: Iterate) -> Residuals:
+        """Take note of an iterate. Only one at a new point counts as an iteration."""
+        is_step = iterate.point.key != self.current.point.key
+        self.current = iterate
+        residuals = self.verdict.measure(iterate)
+        rank = self._rank(iterate, residuals)
+        if rank <= self._best_rank or iterate.point.key == self.best.point.key:
+            self.best, self._best_rank = iterate, rank
+        if is_step:
+            self.nit += 1
+            self._notify(iterate)
+        return residuals
+
+    @property
+    def limit_reached(self) -> Status | None:
+        if self.nit >= self._maxiter:
+            return Status.ITERATION_LIMIT
+        is_late = self._deadline < math.inf and time.monotonic() > self._deadline
+        return Status.TIME_LIMIT if is_late else None
+
+    def check_limits(self) -> None:
+        if status := self.limit_reached:
+            raise Ended(status)
+
+    def _rank(self, iterate: Iterate, residuals: Residuals) -> tuple[float, float]:
+        """Feasible points by their objective, then the others by violation in the first scales."""
+        point = iterate.point
+        if self.verdict.is_feasible(residuals):
+            return 0.0, point.user_f
+        weights = point.problem.scales.rows / self.first.point.problem.scales.rows
+        return largest(point.violation * weights), point.user_f
+
+    def _notify(self, iterate: Iterate) -> None:
+        for observer in self.observers:
+            try:
+                observer.step(self.describe(iterate, self.nit))
+            except StopIteration:
+                raise Ended(Status.CALLBACK, iterate) from None

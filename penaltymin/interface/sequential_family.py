@@ -1,0 +1,3 @@
+"""The sequential methods, as `method=` callables."""
+
+__all__: list[str] = []

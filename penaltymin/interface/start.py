@@ -1,0 +1,124 @@
+"""Builds the scaled problem and the first iterate from a model and the options."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from ..arrays import dense
+from ..problem.functions import key_of
+from ..problem.model import Model
+from ..problem.point import Point
+from ..problem.problem import Problem
+from ..problem.scaling import ManualScales, provisional_scales, scales_at
+from ..steps.convexify import exceeds
+from ..steps.hessians import DampedBFGS
+from ..steps.iterate import Iterate
+from .derivative_options import differences_for
+from .options import Options
+
+# Sparse derivatives are kept sparse from the first size on. From the second, everything is.
+SPARSE_FROM, DENSE_UP_TO = 400, 2000
+# How far a start is moved off the bounds at which its derivatives are infinite.
+NUDGE = 1e-4
+
+
+def first_iterate(model: Model, options: Options, manual: ManualScales, is_sparse: bool) -> Iterate:
+    _check_kept(model)
+    problem = Problem(
+        model, provisional_scales(model, manual), differences_for(model, options), is_sparse
+    )
+    point = _usable(problem.at_user(model.x0))
+    problem = problem.changed(scales=scales_at(point, manual))
+    start = Iterate(problem.at_user(point.user_x), np.zeros(problem.m))
+    if options.warm_start is not None:
+        _warm_up(start, options.warm_start)
+    return start
+
+
+def manual_scales(model: Model, options: Options) -> ManualScales:
+    variables = model.option_per_variable("x_scale", options.x_scale)
+    return ManualScales(
+        None if variables is None else variables[model.free],
+        options.fun_scale,
+        model.option_per_row("constr_scale", options.constr_scale),
+    )
+
+
+def warm_x(x0: Any, earlier: Mapping[str, Any]) -> Any:
+    if np.size(earlier["x"]) != np.size(x0):
+        raise ValueError(
+            f"Option `warm_start` has {np.size(earlier['x'])} variables; `x0` has {np.size(x0)}."
+        )
+    return earlier["x"]
+
+
+def looks_sparse(model: Model, options: Options) -> bool:
+    """Whether the problem is better solved without dense matrices."""
+    if options.sparse_jacobian is not None:
+        return bool(options.sparse_jacobian)
+    if not SPARSE_FROM <= model.free.size <= DENSE_UP_TO:
+        return model.free.size > DENSE_UP_TO
+    key = key_of(model.x0)
+    given = [f.sparsity if f.jac is None else f.jacobian(model.x0, key) for f in model.functions]
+    if model.objective.hess is not None:
+        given.append(model.objective.hessian(model.x0, np.ones(1)))
+    patterns = [options.jac_sparsity, options.hess_sparsity, *(f.sparsity for f in model.functions)]
+    has_pattern = any(pattern is not None for pattern in patterns)
+    return has_pattern or any(sparse.issparse(m) or isinstance(m, LinearOperator) for m in given)
+
+
+def _check_kept(model: Model) -> None:
+    breached = model.breached(model.x0, key_of(model.x0))
+    if breached is not None:
+        raise ValueError(
+            f"`x0` violates {breached.function.label}, which has keep_feasible=True. "
+            "Start inside that constraint."
+        )
+
+
+def _usable(point: Point) -> Point:
+    """The start, or a point just off its bounds if a derivative is infinite on them."""
+    problem, model = point.problem, point.problem.model
+    for function in model.functions:
+        if not point.defined and not (finite := _finite_values(function, point)).all():
+            where = "" if finite.size == 1 else f" in entry {finite.argmin()}"
+            raise ValueError(
+                f"{function.name('fun')} returned NaN or inf{where} at `x0`. "
+                "Start where every function is defined."
+            )
+    if point.differentiable:
+        return point
+    margin = NUDGE * np.minimum(point.sizes, problem.upper - problem.lower)
+    inside = problem.at(np.clip(point.x, problem.lower + margin, problem.upper - margin))
+    if inside.differentiable:
+        return inside
+    for function, jacobian in zip(model.functions, point.user_jacobians, strict=True):
+        if not np.isfinite(
+            jacobian.data if sparse.issparse(jacobian) else jacobian[:, model.free]
+        ).all():
+            source = function.name("jac") if function.jac else f"The slope of {function.label}"
+            raise ValueError(f"{source} is NaN or inf at `x0`. Start where it is finite.")
+    raise ValueError("The derivatives overflow at `x0`. Start where they are finite.")
+
+
+def _finite_values(function: Any, point: Point) -> Any:
+    return np.isfinite(function.value(point.user_x, point.key))
+
+
+def _warm_up(start: Iterate, earlier: Mapping[str, Any]) -> None:
+    """Take over the earlier result's multipliers and Hessian, where their shapes still fit."""
+    problem, model = start.point.problem, start.point.problem.model
+    multipliers = np.array(earlier.get("multipliers", ()), float)
+    if multipliers.shape == (problem.m,) and np.isfinite(multipliers).all():
+        multipliers[: problem.n_eq] *= -1
+        start.multipliers = np.maximum(problem.multipliers_from_user(multipliers), problem.floor)
+    hessian = earlier.get("hess")
+    is_wanted = not (problem.is_sparse or problem.has_any_hessian)
+    if is_wanted and getattr(hessian, "shape", None) == (model.x0.size,) * 2:
+        units = problem.scales.variables
+        matrix = dense(hessian)[np.ix_(model.free, model.free)] * np.outer(units, units)
+        if np.isfinite(matrix).all() and exceeds(matrix, 0.0):
+            start.hessian = DampedBFGS(problem, matrix / problem.scales.objective)

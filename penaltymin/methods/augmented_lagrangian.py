@@ -1,0 +1,89 @@
+"""Polak and Tits's Algorithm 2: the method of multipliers with a test that limits the penalty."""
+
+from dataclasses import dataclass
+
+from ..arrays import largest
+from ..problem.point import Point
+from ..steps.descent import Descent
+from ..steps.iterate import Iterate, Steps
+from ..steps.merit import AugmentedLagrangian
+from ..steps.newton_update import NewtonUpdate
+from ..steps.passes import Passes
+from ..steps.saddle import way_down
+from ..validation import check_choice, check_number
+
+FIRST_PENALTY = 10.0
+# The paper's constants, in the scaled problem.
+BOX = 1e12  # S is the multipliers no larger than this
+ALPHA = 10.0  # with beta = 0
+THETA = 0.5
+FIRST_GAMMA = 0.3
+FIRST_RHO = 1e3
+GAMMA_DECAY = 0.5
+RHO_DECAY = 0.9
+# A point this close to stationary is checked for negative curvature.
+NEARLY_STATIONARY = 1e-5
+
+
+@dataclass(frozen=True)
+class AugmentedLagrangianOptions:
+    """See docs/options.md."""
+
+    multiplier_update: str = "second_order"
+    penalty: float = FIRST_PENALTY
+
+    def __post_init__(self) -> None:
+        check_choice(self, "multiplier_update", ("second_order", "first_order"))
+        check_number(self, "penalty")
+
+
+class LimitedPenalty(Passes):
+    """Steps 2 to 4 of Algorithm 2."""
+
+    def __init__(self, merit: AugmentedLagrangian) -> None:
+        super().__init__(merit, FIRST_GAMMA)
+        self.step_limit, self.xi = FIRST_RHO, 1.0
+
+    def end_pass(self, point: Point) -> None:
+        multipliers, penalty = self.merit.multipliers, self.merit.penalty
+        updated = self.merit.updated(point)
+        change = updated - multipliers  # c (a, h)
+        self.set(
+            updated if largest(updated) <= BOX else multipliers,
+            ALPHA * penalty if change.dot(change) > self.xi else penalty,
+        )
+        self.tolerance *= GAMMA_DECAY
+        self.step_limit *= RHO_DECAY
+        self.xi = THETA * self.xi + self.tolerance * (1 + THETA) / THETA
+
+
+def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
+    """Minimise by the method of multipliers. This is the method to try first.
+
+    Each step minimises a quadratic model of the augmented Lagrangian. Second-order multiplier
+    updates are taken while they make progress; otherwise the passes of Algorithm 2 take over.
+    """
+    problem, descent = start.point.problem, Descent(start)
+    penalty = start.penalty or options.penalty * ALPHA**start.attempt
+    passes = LimitedPenalty(descent.merit(start.multipliers, penalty))
+    newton = NewtonUpdate(descent, BOX) if options.multiplier_update == "second_order" else None
+    while True:
+        point, penalty = descent.point, passes.merit.penalty
+        plan = newton.propose(passes.merit) if newton else None
+        multipliers = plan.solution.multipliers if plan else passes.merit.updated(point)
+        iterate = Iterate(point, multipliers, penalty, descent.hessian)
+        may_be_saddle = problem.has_any_hessian and (
+            max(iterate.error, largest(point.violation)) < NEARLY_STATIONARY
+        )
+        merit = descent.merit(multipliers, penalty)
+        lower = way_down(point, merit, descent.hessian) if may_be_saddle else None
+        iterate.settled = lower is None
+        yield iterate
+
+        is_trusted = newton and newton.is_making_progress(iterate)
+        if lower is not None:
+            descent.move_to(lower, multipliers)
+        elif plan and is_trusted and descent.advance(merit, plan, passes.step_limit):
+            passes.merit = merit
+        elif not passes.advance(descent):
+            return None

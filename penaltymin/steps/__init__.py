@@ -1,0 +1,1 @@
+"""The parts that methods share: Hessian models, merit functions and line searches."""

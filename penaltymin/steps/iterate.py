@@ -1,0 +1,49 @@
+"""What a method hands to the run loop after each step."""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from ..arrays import Vector
+from ..problem.optimality import kkt_error
+from ..problem.point import Point
+from ..problem.problem import Problem
+from .hessians import HessianModel
+
+
+@dataclass(eq=False)
+class Iterate:
+    """A differentiable point with the method's best multipliers for it.
+
+    A method clears `settled` to say that it is not done with a point even if that is stationary.
+    It can delay success in this way, but never grant it. `details` become fields of the result, so
+    they are in the caller's units.
+    """
+
+    point: Point
+    multipliers: Vector
+    penalty: float | None = None
+    hessian: HessianModel | None = None
+    settled: bool = True
+    attempt: int = 0  # in a start: how often the method has already stalled
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def error(self) -> float:
+        return kkt_error(self.point, self.multipliers)
+
+    def moved_to(self, problem: Problem) -> "Iterate":
+        """The same state in a rescaled or otherwise changed form of its problem."""
+        multipliers = self.point.problem.multipliers_to_user(self.multipliers)
+        return replace(
+            self,
+            point=problem.at_user(self.point.user_x),
+            multipliers=problem.multipliers_from_user(multipliers),
+            hessian=None if self.hessian is None else self.hessian.moved_to(problem),
+        )
+
+
+# A method yields its start, then one iterate for each step. When it can do no more it returns:
+# None if the run loop should try to recover, or the reason why that is pointless.
+Steps = Generator[Iterate, None, str | None]

@@ -1,0 +1,53 @@
+"""The second-order multiplier update, and the test of when to trust it.
+
+The update is the multiplier of the model of F at a very stiff penalty. Under those multipliers the
+model has the same minimiser at every penalty, so one QP gives both the update and the next step.
+"""
+
+import math
+
+from ..arrays import largest
+from .descent import STIFF, Descent, Plan
+from .iterate import Iterate
+from .merit import AugmentedLagrangian
+
+# The linearised rows are inconsistent if the step leaves this share of the violation.
+LEFT_OVER = 1e-3
+# A larger leap in the multipliers marks rows that are nearly inconsistent.
+LEAP = 1e4
+PATIENCE = 5
+PROGRESS = 0.9
+STIFF_POWER = 1
+
+
+class NewtonUpdate:
+    def __init__(self, descent: Descent, box: float) -> None:
+        self.descent, self.box = descent, box
+        self._least_error = math.inf
+        self._front: list[tuple[float, float]] = []  # objectives and violations not yet bettered
+        self._idle = 0
+
+    def propose(self, merit: AugmentedLagrangian) -> Plan | None:
+        """The stiff model's solution, unless its multipliers are not credible."""
+        size = max(1.0, largest(merit.multipliers))
+        penalty = STIFF * size**STIFF_POWER
+        plan = self.descent.plan(merit.multipliers, penalty)
+        change = largest(plan.solution.multipliers - merit.multipliers)
+        left_over = LEFT_OVER * largest(self.descent.point.violation)
+        is_consistent = change / penalty <= max(left_over, 1e-9)
+        return plan if is_consistent and change < min(LEAP * size, self.box) else None
+
+    def is_making_progress(self, iterate: Iterate) -> bool:
+        """Whether a recent iterate cut the KKT error, or beat every other in f or in violation."""
+        f, violation = iterate.point.f, largest(iterate.point.violation)
+        error = max(iterate.error, violation)
+        is_progress = error < PROGRESS * self._least_error or all(
+            violation < PROGRESS * old_violation or f < old_f - 1e-3 * violation - 1e-10 * abs(f)
+            for old_f, old_violation in self._front
+        )
+        if is_progress:
+            self._least_error = min(self._least_error, error)
+            self._front = [old for old in self._front if old[0] < f or old[1] < violation]
+            self._front.append((f, violation))
+        self._idle = 0 if is_progress else self._idle + 1
+        return self._idle <= PATIENCE

@@ -1,0 +1,44 @@
+"""Looks for a feasible point by minimising the sum of squared violations."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem.optimality import stationarity
+from ..problem.point import Point
+from .descent import Descent
+from .iterate import Iterate
+
+# The violation is stationary when a step of the variables' size would change it by this share.
+FLAT = 1e-6
+SLOW_STEPS = 20
+
+
+def is_violation_stationary(point: Point, tolerance: float = FLAT) -> bool:
+    violation = point.violation
+    gradient = point.J.T.dot(violation)
+    size = float(violation.dot(violation))
+    return stationarity(point, gradient) <= tolerance * max(size, 1e-2 * math.sqrt(size))
+
+
+def restore(point: Point) -> Iterator[Point]:
+    """Points of falling violation, until that is stationary or stops falling."""
+    problem = point.problem
+    rows_only = problem.changed(scales=replace(problem.scales, objective=math.inf))
+    zero = np.zeros(problem.m)
+    descent = Descent(Iterate(rows_only.at(point.x), zero))
+    mark, slow = math.inf, 0
+    while slow < SLOW_STEPS:
+        size = float(np.linalg.norm(descent.point.violation))
+        if size == 0:
+            return
+        mark, slow = (size, 0) if size < 0.99 * mark else (mark, slow + 1)
+        if slow > 1 and is_violation_stationary(descent.point):
+            return
+        # Under this penalty the multipliers have length one, and the model is nearly Gauss-Newton.
+        penalty = min(10 / size, 1e12)
+        if not descent.step(descent.merit(zero, penalty)):
+            return
+        yield problem.at(descent.point.x)
