@@ -8,7 +8,7 @@ import numpy as np
 from ..problem.functions import EvaluationLimit, TimeLimit
 from ..problem.noise import with_measured_noise
 from ..problem.point import Point
-from ..problem.scaling import ManualScales, has_drifted, scales_at
+from ..problem.scaling import ManualScales, has_drifted, scales_on_the_way
 from ..steps.iterate import Iterate, Steps
 from .feasibility import regain_feasibility
 from .headway import Headway, has_stopped_falling, has_stopped_moving, is_running_away
@@ -70,10 +70,10 @@ class Driver:
                 return self._recover("The step fell below `xtol` before the point was stationary.")
             if headway.has_ceased(iterate, residuals):
                 return self._recover()
-            if run.nit % REVIEW_EVERY == 0 and iterate.point.key != previous.point.key:
+            if run.nit % REVIEW_EVERY == 1 and iterate.point.key != previous.point.key:
                 if is_running_away(run.first, iterate, residuals):
                     raise Ended(Status.UNBOUNDED, iterate)
-                if rescaled := self._rescaled_if_drifted(iterate):
+                if rescaled := self._rescaled_if_drifted(iterate, residuals):
                     return rescaled
 
     def _has_converged(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> bool:
@@ -86,11 +86,11 @@ class Driver:
             verdict.is_met(residuals) and self.run.limit_reached is not None
         )
 
-    def _rescaled_if_drifted(self, iterate: Iterate) -> Iterate | None:
+    def _rescaled_if_drifted(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         if not self._rescales_left:
             return None
         problem = iterate.point.problem
-        scales = scales_at(iterate.point, self.manual, keep_variables=True)
+        scales = scales_on_the_way(iterate.point, self.manual, residuals.objective_magnitude)
         if not has_drifted(problem.scales, scales):
             return None
         self._rescales_left -= 1
@@ -114,15 +114,15 @@ class Driver:
         if self._attempt >= self.handling.restarts:
             raise Ended(Status.STALLED)
         self._attempt += 1
-        point = self._rescaled(iterate.point)
+        point = self._rescaled(iterate.point, residuals.objective_magnitude)
         if not run.verdict.is_feasible(residuals):
-            point = self._rescaled(regain_feasibility(run, point, seed=self._attempt))
+            point = self._rescaled(regain_feasibility(run, point, seed=self._attempt), 0.0)
         return Iterate(point, np.zeros(point.problem.m), attempt=self._attempt)
 
-    def _rescaled(self, point: Point) -> Point:
+    def _rescaled(self, point: Point, objective_magnitude: float) -> Point:
         if not self.handling.rescales:
             return point
-        scales = scales_at(point, self.manual, keep_variables=True)
+        scales = scales_on_the_way(point, self.manual, objective_magnitude)
         return point.problem.changed(scales=scales).at_user(point.user_x)
 
 

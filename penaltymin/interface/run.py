@@ -33,7 +33,7 @@ class Run:
     ) -> None:
         self.options, self.observers, self.describe = options, observers, describe
         self.first = self.current = self.best = start
-        self.verdict = Verdict(options)
+        self.verdict = Verdict(options, start.point.problem.scales)
         self.nit = 0
         self._maxiter = DEFAULT_MAXITER if options.maxiter is None else options.maxiter
         self._deadline = math.inf

@@ -1,14 +1,14 @@
 """The one test of success, the same for every method and in any units."""
 
-from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import EPS, Vector, highest, largest
+from ..problem.neighbourhood import Neighbourhood
 from ..problem.noise import gradient_error, row_noise
-from ..problem.optimality import magnitudes
 from ..problem.point import Point
+from ..problem.problem import Scales
 from ..steps.hull import hull_of_gradients, nearest_multipliers
 from ..steps.iterate import Iterate
 from ..steps.line_search import moved
@@ -19,8 +19,6 @@ AIM = 1e-2
 AIM_FEASIBLE = 1e-2
 # It settles for the tolerances themselves after this many iterates within them.
 LINGER = 5
-# Where a gradient vanishes, its size at points this near stands in for it.
-NEARBY = 0.1
 PROBE = 1e-2
 # The most that inexact derivatives may excuse, relative to the gradient.
 MOST_EXCUSED = 2e-4
@@ -32,30 +30,21 @@ class Residuals:
 
     optimality: float
     infeasibility: float
-
-
-@dataclass(slots=True)
-class _Landmark:
-    """The magnitudes of the functions at an earlier point."""
-
-    x: Vector
-    objective: float
-    rows: Vector
+    objective_magnitude: float
 
 
 class Verdict:
     """Measures errors against how much each function varies near the point."""
 
-    def __init__(self, options: Options) -> None:
+    def __init__(self, options: Options, scales: Scales) -> None:
         self.optimality_tolerance = options.optimality_tolerance
         self.feasibility_tolerance = options.feasibility_tolerance
-        self._landmarks: deque[_Landmark] = deque(maxlen=20)
-        self._scales: object = None
+        self._neighbourhood = Neighbourhood(scales)
         self._lingered = 0
 
     def measure(self, iterate: Iterate) -> Residuals:
         """The residuals of the run's next iterate."""
-        return self._residuals(iterate, *self._magnitudes(iterate.point))
+        return self._residuals(iterate, *self._neighbourhood.visit(iterate.point))
 
     def is_feasible(self, residuals: Residuals) -> bool:
         return residuals.infeasibility <= self.feasibility_tolerance
@@ -84,7 +73,7 @@ class Verdict:
         It probes the functions' magnitudes, fits the multipliers afresh, and looks for a kink.
         """
         point = iterate.point
-        objective, rows = self._magnitudes(point)
+        objective, rows = self._neighbourhood.visit(point)
         residuals = self._residuals(iterate, objective, rows)
         if not self.is_feasible(residuals):
             generic = np.random.default_rng(0).uniform(-1, 1, point.x.size)
@@ -111,25 +100,9 @@ class Verdict:
             excused = gradient_error(point, iterate.multipliers)
             error = max(error - min(excused, MOST_EXCUSED * objective), 0.0)
         violation -= row_noise(point)
-        return Residuals(error / objective, max(highest(violation / rows) - 4 * EPS, 0.0))
-
-    def _magnitudes(self, point: Point) -> tuple[float, Vector]:
-        """The larger of the point's own magnitudes and those of the oldest nearby iterate."""
-        objective, rows = magnitudes(point)
-        landmarks = self._landmarks
-        if point.problem.scales is not self._scales:
-            landmarks.clear()
-            self._scales = point.problem.scales
-        while landmarks and _distance(point, landmarks[0].x) > NEARBY:
-            landmarks.popleft()
-        if not landmarks or _distance(point, landmarks[-1].x) > NEARBY / 10:
-            landmarks.append(_Landmark(point.x, objective, rows))
-        oldest = landmarks[0]
-        return max(objective, oldest.objective), np.maximum(rows, oldest.rows)
-
-
-def _distance(point: Point, x: Vector) -> float:
-    return largest((x - point.x) / point.sizes)
+        return Residuals(
+            error / objective, max(highest(violation / rows) - 4 * EPS, 0.0), objective
+        )
 
 
 def _probe(point: Point, direction: Vector) -> tuple[float, Vector]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import EPS, Vector, largest
-from .optimality import magnitudes
+from .neighbourhood import magnitudes
 from .point import Point
 from .problem import Problem
 

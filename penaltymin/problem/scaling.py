@@ -1,10 +1,11 @@
 """Chooses the units in which a problem is solved."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, clip, largest
+from ..arrays import TINY, Matrix, Vector, clip, largest
 from .model import Model
 from .point import Point
 from .problem import Problem, Scales
@@ -41,18 +42,16 @@ def provisional_scales(model: Model, manual: ManualScales) -> Scales:
     return Scales(power_of_two(variables), 1.0, np.ones(model.source.size))
 
 
-def scales_at(point: Point, manual: ManualScales, keep_variables: bool = False) -> Scales:
+def scales_at(point: Point, manual: ManualScales) -> Scales:
     """Scales under which the variables and the largest entry of each gradient are about one."""
-    problem, old = point.problem, point.problem.scales
-    stretch = np.ones(problem.n)
-    if manual.variables is None:
-        stretch = power_of_two(point.sizes) if keep_variables else _stretch(point)
-    objective, rows = _function_sizes(point, stretch)
-    return Scales(
-        old.variables * stretch,
-        manual.objective or old.objective * objective,
-        old.rows * rows if manual.rows is None else manual.rows,
-    )
+    is_free = manual.variables is None
+    return _stretched(point, manual, _stretch(point) if is_free else np.ones(point.x.size), 0.0)
+
+
+def scales_on_the_way(point: Point, manual: ManualScales, objective_magnitude: float) -> Scales:
+    """As `scales_at`, but variables' scales only grow, and a vanishing gradient is not chased."""
+    stretch = power_of_two(point.sizes) if manual.variables is None else np.ones(point.x.size)
+    return _stretched(point, manual, stretch, objective_magnitude)
 
 
 def has_drifted(old: Scales, new: Scales) -> bool:
@@ -63,11 +62,18 @@ def has_drifted(old: Scales, new: Scales) -> bool:
     return largest(np.log(ratios)) > np.log(DRIFT)
 
 
-def _function_sizes(point: Point, stretch: Vector) -> tuple[float, Vector]:
-    objective = largest(point.g * stretch) or abs(point.f) or 1.0
+def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float) -> Scales:
+    old = point.problem.scales
+    objective = (
+        max(largest(point.g * stretch), least if least > 2 * TINY else 0.0) or abs(point.f) or 1.0
+    )
     rows = np.maximum(_row_norms(point.J, stretch), VALUE_SHARE * abs(point.c))
     rows[rows == 0] = 1.0
-    return float(2.0 ** round(np.log2(objective))), power_of_two(rows)
+    return Scales(
+        old.variables * stretch,
+        manual.objective or old.objective * 2.0 ** round(math.log2(objective)),
+        old.rows * power_of_two(rows) if manual.rows is None else manual.rows,
+    )
 
 
 def _row_norms(J: Matrix, stretch: Vector) -> Vector:

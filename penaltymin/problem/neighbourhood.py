@@ -1,0 +1,68 @@
+"""How much the functions vary near a point: what a residual is compared with."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import TINY, Vector, highest, largest
+from .point import Point
+from .problem import Scales
+
+# A variable near zero still counts at this share of its scale.
+LEAST_SHARE = 1e-2
+# The scales shrink this far with a point that nears the origin in every variable.
+LEAST_EXTENT = 1e-6
+# Where a gradient vanishes, its size at earlier points this near stands in for it.
+NEARBY = 0.1
+LANDMARKS = 20
+
+
+class Magnitudes(NamedTuple):
+    objective: float
+    rows: Vector
+
+
+def magnitudes(point: Point) -> Magnitudes:
+    """How much the objective and each row change when the variables change by their own values."""
+    values = abs(point.x)
+    extent = min(max(highest(values), LEAST_EXTENT), 1.0)
+    reach = np.maximum(values, LEAST_SHARE * extent)
+    return Magnitudes(largest(point.g * reach) + TINY, abs(point.J).dot(reach) + TINY)
+
+
+class Neighbourhood:
+    """Follows a run, remembering the magnitudes at the points it has recently passed."""
+
+    def __init__(self, scales: Scales) -> None:
+        self._scales = scales
+        self._landmarks: deque[tuple[Vector, Magnitudes]] = deque(maxlen=LANDMARKS)
+
+    def visit(self, point: Point) -> Magnitudes:
+        """The larger of the point's own magnitudes and those at the oldest nearby landmark."""
+        if point.problem.scales is not self._scales:
+            self._convert(point.problem.scales)
+        own, landmarks = magnitudes(point), self._landmarks
+        while landmarks and _distance(point, landmarks[0][0]) > NEARBY:
+            landmarks.popleft()
+        if not landmarks:
+            landmarks.append((point.x, own))
+            return own
+        oldest = landmarks[0][1]
+        if _distance(point, landmarks[-1][0]) > NEARBY / 10:
+            landmarks.append((point.x, own))
+        return Magnitudes(max(own.objective, oldest.objective), np.maximum(own.rows, oldest.rows))
+
+    def _convert(self, new: Scales) -> None:
+        old, self._scales = self._scales, new
+        shrink, rows = old.variables / new.variables, old.rows / new.rows
+        objective = old.objective / new.objective
+        converted = [
+            (x * shrink, Magnitudes(seen.objective * objective, seen.rows * rows))
+            for x, seen in self._landmarks
+        ]
+        self._landmarks = deque(converted, LANDMARKS)
+
+
+def _distance(point: Point, x: Vector) -> float:
+    return largest((x - point.x) / point.sizes)
