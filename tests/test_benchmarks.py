@@ -135,3 +135,11 @@ def test_dense_comparison_notices_a_wrong_minimum():
     call = dense.four_variables(4)
     assert dense.time_beside_slsqp(call, "SLSQP", repeats=1)[2]
     assert not dense.time_beside_slsqp(call, answering(call["x0"]), repeats=1)[2]
+
+
+def test_dense_command_reports_the_warm_start_ratio(capsys):
+    dense.main(["--only", "warm", "--largest", "4"])
+    row = capsys.readouterr().out.splitlines()[-1]
+    name, _, warm, cold, ratio, same = (cell.strip() for cell in row.strip("|").split("|"))
+    assert (name, same) == ("four_variables", "yes")
+    assert float(ratio) == pytest.approx(float(warm) / float(cold), abs=0.02)
