@@ -12,6 +12,7 @@ from ..problem.model import Model
 from ..problem.translate import Arguments, translate
 from ..steps.iterate import Iterate, Steps
 from ..validation import refuse_if_too_large
+from ..workers import worker_map
 from .diagnosis import explain
 from .driver import Driver, Handling
 from .observers import Observer, observers_for
@@ -63,6 +64,14 @@ class Method:
         return result
 
     def solve(
+        self, given: Arguments, options: Options, own: Any, observers: list[Observer]
+    ) -> OptimizeResult:
+        if options.workers is None:
+            return self._solve(given, options, own, observers)
+        with worker_map(options.workers) as spread:
+            return self._solve(given, replace(options, workers=spread), own, observers)
+
+    def _solve(
         self, given: Arguments, options: Options, own: Any, observers: list[Observer]
     ) -> OptimizeResult:
         began = time.monotonic()
