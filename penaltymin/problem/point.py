@@ -25,6 +25,7 @@ class Point:
     user_jacobians: list[Matrix]  # of the objective and each constraint, in the caller's units
     violation: Vector  # signed for equalities
     sizes: Vector  # how far each variable may sensibly move
+    objective_weights: Vector = np.ones(1)  # on the values that `fun` returns, in the Lagrangian
 
     def __init__(self, problem: "Problem", x: Vector) -> None:
         model = problem.model
@@ -36,7 +37,7 @@ class Point:
             self.values = self._only_kept_values()
         else:
             self.values = model.values(self.user_x, self.key)
-            self.user_f = model.objective.value(self.user_x, self.key).item()
+            self.user_f = self._objective(model.objective.value(self.user_x, self.key))
         self.c: Vector = (self.values[model.source] - model.limit) * problem.row_factors
         self.defined = math.isfinite(self.user_f + largest(self.c))
         if self.defined:
@@ -85,6 +86,9 @@ class Point:
             noise += problem.noise[0] / problem.scales.objective
             noise += weights.dot(problem.noise[1:] / problem.scales.rows)
         return float(noise)
+
+    def _objective(self, values: Vector) -> float:
+        return values.item()
 
     def _differentiate(self) -> None:
         problem, model = self.problem, self.problem.model
