@@ -10,6 +10,7 @@ from ..steps.merit import AugmentedLagrangian
 from ..steps.newton_update import NewtonUpdate
 from ..steps.passes import Passes
 from ..steps.saddle import way_down
+from ..steps.smeared_newton import SmearedNewton
 from ..validation import check_choice, check_number
 
 FIRST_PENALTY = 10.0
@@ -23,6 +24,7 @@ GAMMA_DECAY = 0.5
 RHO_DECAY = 0.9
 # A point this close to stationary is checked for negative curvature.
 NEARLY_STATIONARY = 1e-5
+INNER_METHODS = {"qp": Descent, "second_order_newton": SmearedNewton}
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,12 @@ class AugmentedLagrangianOptions:
     """See docs/options.md."""
 
     multiplier_update: str = "second_order"
+    inner_method: str = "qp"
     penalty: float = FIRST_PENALTY
 
     def __post_init__(self) -> None:
         check_choice(self, "multiplier_update", ("second_order", "first_order"))
+        check_choice(self, "inner_method", INNER_METHODS)
         check_number(self, "penalty")
 
 
@@ -63,7 +67,7 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
     Each step minimises a quadratic model of the augmented Lagrangian. Second-order multiplier
     updates are taken while they make progress; otherwise the passes of Algorithm 2 take over.
     """
-    problem, descent = start.point.problem, Descent(start)
+    problem, descent = start.point.problem, INNER_METHODS[options.inner_method](start)
     penalty = start.penalty or options.penalty * ALPHA**start.attempt
     passes = LimitedPenalty(descent.merit(start.multipliers, penalty))
     newton = NewtonUpdate(descent, BOX) if options.multiplier_update == "second_order" else None
@@ -76,8 +80,11 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
             max(iterate.error, largest(point.violation)) < NEARLY_STATIONARY
         )
         merit = descent.merit(multipliers, penalty)
-        lower = way_down(point, merit, descent.hessian) if may_be_saddle else None
-        iterate.settled = lower is None
+        if isinstance(descent, SmearedNewton):  # its own steps leave saddles
+            lower, iterate.settled = None, not descent.curvature_of(passes.merit).is_indefinite
+        else:
+            lower = way_down(point, merit, descent.hessian) if may_be_saddle else None
+            iterate.settled = lower is None
         yield iterate
 
         is_trusted = newton and newton.is_making_progress(iterate)
