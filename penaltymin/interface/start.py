@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import dense
 from ..problem.functions import key_of
@@ -13,14 +12,13 @@ from ..problem.model import Model
 from ..problem.point import Point
 from ..problem.problem import Problem
 from ..problem.scaling import ManualScales, provisional_scales, scales_at
+from ..problem.storage import is_better_sparse
 from ..steps.convexify import exceeds
 from ..steps.hessians import DampedBFGS
 from ..steps.iterate import Iterate
 from .derivative_options import differences_for
 from .options import Options
 
-# Sparse derivatives are kept sparse from the first size on. From the second, everything is.
-SPARSE_FROM, DENSE_UP_TO = 400, 2000
 # How far a start is moved off the bounds at which its derivatives are infinite.
 NUDGE = 1e-4
 
@@ -59,15 +57,7 @@ def looks_sparse(model: Model, options: Options) -> bool:
     """Whether the problem is better solved without dense matrices."""
     if options.sparse_jacobian is not None:
         return bool(options.sparse_jacobian)
-    if not SPARSE_FROM <= model.free.size <= DENSE_UP_TO:
-        return model.free.size > DENSE_UP_TO
-    key = key_of(model.x0)
-    given = [f.sparsity if f.jac is None else f.jacobian(model.x0, key) for f in model.functions]
-    if model.objective.hess is not None:
-        given.append(model.objective.hessian(model.x0, np.ones(1)))
-    patterns = [options.jac_sparsity, options.hess_sparsity, *(f.sparsity for f in model.functions)]
-    has_pattern = any(pattern is not None for pattern in patterns)
-    return has_pattern or any(sparse.issparse(m) or isinstance(m, LinearOperator) for m in given)
+    return is_better_sparse(model, (options.jac_sparsity, options.hess_sparsity))
 
 
 def _check_kept(model: Model) -> None:
