@@ -3,13 +3,19 @@
 from ..problem.differences import Differences
 from ..problem.hessian_sources import SCHEMES
 from ..problem.model import Model
+from ..problem.patterns import attach_patterns
+from ..problem.prefetch import Prefetcher
 from .options import Options
 
 
 def differences_for(model: Model, options: Options) -> Differences:
+    """Also gives the model's functions their patterns. `options.workers` must be open by now."""
+    hessian_colouring = attach_patterns(model, options.jac_sparsity, options.hess_sparsity)
     scheme = options.finite_diff_scheme or "forward"
     return Differences(
         SCHEMES.get(scheme, scheme),
         model.option_per_variable("eps", options.eps),
         model.option_per_variable("finite_diff_rel_step", options.finite_diff_rel_step),
+        hessian_colouring=hessian_colouring,
+        prefetcher=Prefetcher(model, options.workers) if callable(options.workers) else None,
     )

@@ -11,6 +11,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import EPS, Matrix, Vector
+from ..validation import refuse_if_too_large
+from .colouring import Colouring
 
 MEMO_BYTES = 2**26
 MEMO_ENTRIES = 4  # kept however large they are
@@ -65,15 +67,18 @@ class Function:
         self.scheme: str | None = None  # of differences, if this function asks for its own
         self.relative_step: Any = None
         self.sparsity: Matrix | None = None
+        self.colouring: Colouring | None = None
         self.size = -1  # learnt from the first call
         self.precision = EPS
         self.nfev = self.njev = self.nhev = 0
         self.maxfev = self.deadline = math.inf
         self.values, self.jacobians = Memo(), Memo()
+        # What workers have already had from `fun` and `jac`, by point, until it is asked for.
+        self.fetched: dict[tuple[str, bytes], Any] = {}
         # The solver silences numpy's warnings for itself; the caller's code keeps its settings.
         self.run = contextvars.copy_context().run
         # With jac=True scipy shares a one-point cache, so the gradient must be fetched at once.
-        self._gradient_comes_with_value = type(fun).__name__ == "MemoizeJac"
+        self.gradient_comes_with_value = type(fun).__name__ == "MemoizeJac"
 
     @property
     def has_hessian(self) -> bool:
@@ -84,15 +89,21 @@ class Function:
         if known is not None:
             return known
         self.count_call()
-        value = self.values.keep(key, self.as_value(self.run(self.fun, x.copy(), *self.args)), x)
-        if self._gradient_comes_with_value and np.isfinite(value).all():
+        if self.fetched and ("fun", key) in self.fetched:
+            returned = self.fetched.pop(("fun", key))
+        else:
+            returned = self.run(self.fun, x.copy(), *self.args)
+        value = self.values.keep(key, self.as_value(returned), x)
+        if self.gradient_comes_with_value and np.isfinite(value).all():
             self.jacobian(x, key)
         return value
 
-    def complex_value(self, x: Any) -> Any:
+    def complex_value(self, x: Any, key: bytes) -> Any:
         """The value at a complex point, for complex-step differences."""
         self.count_call()
-        return np.asarray(self.run(self.fun, x.copy(), *self.args), complex).ravel()
+        if ("fun", key) in self.fetched:
+            return np.array(self.fetched.pop(("fun", key)), complex).ravel()
+        return np.array(self.run(self.fun, x.copy(), *self.args), complex).ravel()
 
     def jacobian(self, x: Vector, key: bytes) -> Matrix:
         known = self.jacobians.get(key)
@@ -100,7 +111,10 @@ class Function:
             return known
         assert self.jac is not None
         self.njev += 1
-        returned = self.run(self.jac, x.copy(), *self.args)
+        if self.fetched and ("jac", key) in self.fetched:
+            returned = self.fetched.pop(("jac", key))
+        else:
+            returned = self.run(self.jac, x.copy(), *self.args)
         return self.jacobians.keep(key, self.as_matrix(returned, "jac", self.size, x.size), x)
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
@@ -110,12 +124,18 @@ class Function:
     def count_call(self) -> None:
         if self.nfev >= self.maxfev:
             raise EvaluationLimit
-        if self.deadline < math.inf and time.monotonic() > self.deadline:
-            raise TimeLimit
+        if self.deadline < math.inf:
+            self.check_time()
         self.nfev += 1
+
+    def check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise TimeLimit
 
     def as_value(self, returned: Any) -> Vector:
         """What `fun` returned, as a flat copy of the right length."""
+        if self.size == 1 and isinstance(returned, float):
+            return np.array((returned,))
         value = self._as_floats(returned, "fun").ravel()
         if value.size != self.size:
             self._learn_size(value.size)
@@ -131,6 +151,9 @@ class Function:
             if is_flat:
                 return matrix.reshape(rows, columns)
         elif isinstance(returned, LinearOperator):
+            if part != "hess":
+                what = f"{self.name(part)}, as a LinearOperator,"
+                refuse_if_too_large(what, returned.shape[1], "Return a sparse matrix.")
             matrix = returned if part == "hess" else returned @ np.eye(returned.shape[1])
         else:
             shaped = returned.reshape(1, -1) if returned.ndim == 1 else returned
