@@ -123,6 +123,17 @@ def test_a_long_gradient_forms_no_square_matrix(monkeypatch):
     assert peak < x.size * x.nbytes / 5
 
 
+def test_difference_points_do_not_push_their_centre_out_of_memory(monkeypatch):
+    monkeypatch.setattr("penaltymin.problem.functions.MEMO_BYTES", 0)
+    fun, jac = Recorded(lambda x: x @ x), Recorded(np.cos)
+    constraint = NonlinearConstraint(lambda x: np.sin(x).sum(), 0, 0, jac, "2-point")
+    point = point_at(np.ones(9), fun=fun, constraints=constraint)
+    assert_allclose(point.g, 2, rtol=1e-6)
+    assert_allclose(point.hessian(np.ones(1)).diagonal(), -np.sin(1), rtol=1e-6)
+    assert point.problem.at(point.x).differentiable
+    assert fun.calls == jac.calls == 10
+
+
 @pytest.mark.parametrize("scheme", ["forward", "central"])
 @pytest.mark.parametrize("blank", [False, True], ids=["NaN rows", "all NaN"])
 @pytest.mark.parametrize("coloured", [False, True], ids=["plain", "coloured"])

@@ -59,6 +59,8 @@ class Differences:
                 missing.append(len(found) - 1)
         if not missing:
             return found
+        for function in model.functions:
+            function.pin(key)
         functions = [model.functions[index] for index in missing]
         fresh = self.of_functions(model, functions, x, key, sizes)
         for index, function, jacobian in zip(missing, functions, fresh, strict=True):

@@ -35,13 +35,16 @@ class Memo(dict[Hashable, Any]):
     """Results by point; the oldest go when the memory budget is spent."""
 
     capacity = 0
+    pinned: Hashable = None  # is never dropped
 
     def keep(self, key: Hashable, result: Matrix, x: Vector) -> Matrix:
         if not self.capacity:
             entry = x.nbytes + 12 * getattr(result, "size", x.size) + 256
             self.capacity = max(MEMO_ENTRIES, MEMO_BYTES // entry)
         if len(self) >= self.capacity:
-            del self[next(iter(self))]
+            keys = iter(self)
+            oldest = next(keys)
+            del self[next(keys) if oldest == self.pinned else oldest]
         self[key] = result
         return result
 
@@ -127,6 +130,10 @@ class Function:
         if self.deadline < math.inf:
             self.check_time()
         self.nfev += 1
+
+    def pin(self, key: bytes) -> None:
+        """Remember this point however many difference points follow it."""
+        self.values.pinned = self.jacobians.pinned = key
 
     def check_time(self) -> None:
         if time.monotonic() > self.deadline:

@@ -65,6 +65,8 @@ def _difference_hessian(point: "Point", weighted: Weighted, has_jac: bool) -> Ma
     noise = max(differences.noise, *(function.precision for function in functions))
     steps = (EPS**0.5 if has_jac else noise**0.25) * sizes
     is_free = model.lower < model.upper
+    for function in model.functions:
+        function.pin(point.key)
 
     def gradient(x: Vector, key: bytes) -> Vector:
         if has_jac:

@@ -56,7 +56,13 @@ def first_sweep(
     columns = model.free
     labels = None if colouring is None else colouring.colours[columns]
     steps = steps[columns] if model.has_fixed else steps
-    return _sweep(model, x, scheme, columns, labels, steps, np.zeros(columns.size, np.intp))
+    attempts = np.zeros(columns.size, np.intp)
+    if colouring is None and not model.has_fixed and scheme != "complex":
+        # The usual case, which on small problems is worth a shortcut: the best stencil fits.
+        moved = x + ATTEMPTS[scheme][:, :1] * steps
+        if not np.count_nonzero((moved < model.lower) | (moved > model.upper)):
+            return Sweep(x, scheme, columns, columns, x.size, steps, attempts, moved)
+    return _sweep(model, x, scheme, columns, labels, steps, attempts)
 
 
 def _sweep(
