@@ -1,3 +1,8 @@
-"""The exact methods, as `method=` callables."""
+"""The exact-penalty methods, as `method=` callables."""
 
-__all__: list[str] = []
+from ..methods import penalty_sqp as sqp
+from .method import Method
+
+__all__ = ["penalty_sqp"]
+
+penalty_sqp = Method(sqp.penalty_sqp, sqp.PenaltySqpOptions)

@@ -1,0 +1,106 @@
+"""The l1 penalty function, and the always-feasible QP that models it at a point."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Mask, Matrix, Vector, largest
+from ..problem.point import Point
+from ..subproblems.active_set import cold_sides
+from ..subproblems.qp import solve_qp
+from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
+from .convexify import RESOLUTION, Face, convexified, exceeds
+from .descent import TO_BOUNDARY
+from .line_search import Direction
+
+# Just enough to make dependent rows harmless. It is centred on the last multipliers.
+SOFTNESS = 1e-11
+
+
+@dataclass(frozen=True, slots=True)
+class ExactPenalty:
+    """f plus each row's violation times its weight."""
+
+    weights: Vector
+    floor: Vector
+
+    def of(self, f: float, c: Vector) -> float:
+        return f + float(self.weights.dot(abs(np.maximum(c, self.floor))))
+
+
+@dataclass(frozen=True, slots=True)
+class PenaltyPlan:
+    """A subproblem's solution, and what the linearised functions become after its step."""
+
+    qp: QuadraticProgram
+    solution: Solution
+    step: Vector
+    multipliers: Vector
+    change: float  # in the objective
+    rows: Vector
+    relaxed: Mask  # the rows whose slack is positive
+
+
+class PenaltyModel:
+    """The subproblems at one point.
+
+    A subclass may append variables and rows to the programme. `floor` is the least curvature to
+    give a matrix that may be indefinite, and None for one that is definite.
+    """
+
+    def __init__(self, point: Point, B: Matrix, floor: float | None, multipliers: Vector) -> None:
+        self.point, self.B, self.floor, self.multipliers = point, B, floor, multipliers
+
+    def plan(self, cap: Vector, sides: Sides | None) -> PenaltyPlan:
+        """Minimise the model when a unit of each row's violation costs its `cap`."""
+        point, qp = self.point, self.programme(cap)
+        solution = self.solve(qp, sides)
+        step, multipliers = solution.step[: point.x.size], solution.multipliers[: cap.size]
+        rows, relaxed = point.c + point.J @ step, abs(multipliers) >= (1 - 1e-6) * cap
+        return PenaltyPlan(qp, solution, step, multipliers, self.change(step), rows, relaxed)
+
+    def programme(self, cap: Vector) -> QuadraticProgram:
+        point, problem = self.point, self.point.problem
+        softness, rows = SOFTNESS / max(largest(self.multipliers), 1.0), point.c
+        if problem.model.has_kept:
+            rows = np.where(problem.kept, TO_BOUNDARY * rows, rows)
+        return QuadraticProgram(
+            B=self.B,
+            g=point.g,
+            J=point.J,
+            r=rows + softness * self.multipliers,
+            lower=problem.lower - point.x,
+            upper=problem.upper - point.x,
+            softness=np.full(problem.m, softness),
+            floor=np.where(problem.floor < 0, -cap, 0.0),
+            cap=cap,
+        )
+
+    def change(self, step: Vector) -> float:
+        """The change in the linearised objective."""
+        return float(self.point.g.dot(step))
+
+    def solve(self, qp: QuadraticProgram, sides: Sides | None) -> Solution:
+        H = qp.B
+        if self.floor is None or exceeds(H, max(self.floor, RESOLUTION * largest(H))):
+            return solve_qp(qp, sides)
+        sides = cold_sides(qp) if sides is None else sides
+        for _ in range(2):  # once more if the face turns out to be another
+            qp.B = convexified(H, Face.of(qp.J, sides), self.floor)
+            solution = solve_qp(qp, sides)
+            if np.array_equal(solution.sides, sides):
+                break
+            sides = solution.sides
+        return solution
+
+    def direction(self, plan: PenaltyPlan, merit: ExactPenalty) -> Direction:
+        """The plan's step. Its slope is the change in the linearised penalty function."""
+        slope = merit.of(plan.change, plan.rows) - merit.of(0.0, self.point.c)
+        return Direction(plan.step, slope, plan.multipliers, lambda t, e: self.bend(plan, t, e))
+
+    def bend(self, plan: PenaltyPlan, length: float, error: Vector) -> Vector:
+        """The second-order correction: how the step changes when the rows shift by `error`."""
+        rows = plan.qp.r.copy()
+        rows[: error.size] += error / length
+        bent = solve_qp(replace(plan.qp, r=rows), plan.solution.sides)
+        return length * (bent.step[: plan.step.size] - plan.step)

@@ -1,0 +1,126 @@
+"""Quasi-Newton updates other than BFGS. None of them keeps its matrix positive definite."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+from ..arrays import TINY, Matrix, Vector
+from ..problem.point import Point
+from ..problem.problem import Problem
+from .hessians import HessianModel
+
+# An update divides by c's, so it needs the cosine between c and s to be at least this.
+LEAST_COSINE = 1e-2
+
+
+def rank_two(B: Matrix, s: Vector, y: Vector, c: Vector) -> Matrix:
+    """Han's family: the symmetric change along c after which B s = y."""
+    c = c / c.dot(s)
+    error = y - B @ s
+    half = np.outer(error - 0.5 * error.dot(s) * c, c)
+    return B + half + half.T
+
+
+def _is_safe(c: Vector, s: Vector) -> bool:
+    return bool(c.dot(s) > LEAST_COSINE * np.linalg.norm(c) * np.linalg.norm(s))
+
+
+class Secant(HessianModel):
+    """A matrix that starts as I and meets the secant equation of the Lagrangian's gradient."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.matrix: Matrix = self.first_matrix()
+
+    def first_matrix(self) -> Matrix:
+        return np.eye(self.problem.n)
+
+    def estimate(self, point: Point, multipliers: Vector) -> Matrix:
+        return self.matrix
+
+    def update(self, old: Point, new: Point, multipliers: Vector) -> None:
+        s = new.x - old.x
+        if s.dot(s) > TINY:
+            y = new.lagrangian_gradient(multipliers) - old.lagrangian_gradient(multipliers)
+            self.matrix = self.updated(s, y)
+
+    def updated(self, s: Vector, y: Vector) -> Matrix:
+        raise NotImplementedError
+
+    def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
+        self.matrix = self.matrix * (objective * stretch) * stretch[:, None]
+
+
+class PSB(Secant):
+    """Powell's symmetric Broyden update: c = s."""
+
+    def updated(self, s: Vector, y: Vector) -> Matrix:
+        return rank_two(self.matrix, s, y, s)
+
+
+class DFP(Secant):
+    """Davidon, Fletcher and Powell's update: c = y, or s where the curvature is not positive."""
+
+    def updated(self, s: Vector, y: Vector) -> Matrix:
+        return rank_two(self.matrix, s, y, y if _is_safe(y, s) else s)
+
+
+class Toint(Secant):
+    """The least change, in the Frobenius norm, that keeps the pattern of `hess_sparsity`."""
+
+    def __init__(self, problem: Problem, pattern: Matrix) -> None:
+        pattern = sparse.csr_array(pattern, dtype=bool)
+        whole = pattern + pattern.T + sparse.eye_array(problem.n, dtype=bool)
+        self.pattern = sparse.csr_array(whole, dtype=float)
+        self.pattern.eliminate_zeros()
+        super().__init__(problem)
+
+    def first_matrix(self) -> Matrix:
+        return sparse.eye_array(self.problem.n, format="csr")
+
+    def estimate(self, point: Point, multipliers: Vector) -> Matrix:
+        return sparse.csr_array(self.matrix) if self.problem.is_sparse else self.matrix.toarray()
+
+    def updated(self, s: Vector, y: Vector) -> Matrix:
+        pattern, lengths = self.pattern, self.pattern @ (s * s)
+        # A row in which the step all but vanishes has nothing to learn from it.
+        is_moved = lengths > 1e-12 * lengths.max()
+        weights = np.where(is_moved, 1 / np.sqrt(lengths + TINY), 0.0)
+        # Toint's system, scaled so that its eigenvalues lie in [0, 2].
+        system = pattern * (weights * s) * (weights * s)[:, None] + sparse.eye_array(s.size)
+        factors = weights * cg(system, weights * (y - self.matrix @ s), rtol=1e-12, maxiter=200)[0]
+        half = pattern * s * factors[:, None]
+        return self.matrix + half + half.T
+
+
+class GarciaMangasarian(HessianModel):
+    """Updates the Lagrangian's Hessian in the variables and the multipliers together.
+
+    Each update leaves the earlier secant equations intact, until the steps span the space.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        size = problem.n + problem.m
+        self.whole, self.unexplored = np.eye(size), np.eye(size)
+        self.multipliers = np.zeros(problem.m)
+
+    def estimate(self, point: Point, multipliers: Vector) -> Matrix:
+        return self.whole[: self.problem.n, : self.problem.n].copy()
+
+    def update(self, old: Point, new: Point, multipliers: Vector) -> None:
+        before, self.multipliers = self.multipliers, multipliers
+        s = np.concatenate([new.x - old.x, multipliers - before])
+        in_x = new.lagrangian_gradient(multipliers) - old.lagrangian_gradient(before)
+        c = self.unexplored @ s
+        if not c.dot(s) > 0.1 * s.dot(s):
+            self.unexplored, c = np.eye(s.size), s
+        if c.dot(s) > TINY:
+            self.whole = rank_two(self.whole, s, np.concatenate([in_x, new.c - old.c]), c)
+            self.unexplored = self.unexplored - np.outer(c, c / c.dot(s))
+
+    def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
+        factors = np.concatenate([stretch, rows / objective])
+        self.whole = self.whole * np.outer(objective * factors, factors)
+        self.multipliers = self.multipliers * (objective / rows)
+        self.unexplored = np.eye(factors.size)
