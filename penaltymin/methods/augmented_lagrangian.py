@@ -16,6 +16,7 @@ from ..validation import check_choice, check_number
 FIRST_PENALTY = 10.0
 # The paper's constants, in the scaled problem.
 BOX = 1e12  # S is the multipliers no larger than this
+BLEND = 1
 ALPHA = 10.0  # with beta = 0
 THETA = 0.5
 FIRST_GAMMA = 0.3
@@ -91,6 +92,6 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
         if lower is not None:
             descent.move_to(lower, multipliers)
         elif plan and is_trusted and descent.advance(merit, plan, passes.step_limit):
-            passes.merit = merit
+            passes.set(descent.multipliers if BLEND else multipliers, penalty)
         elif not passes.advance(descent):
             return None

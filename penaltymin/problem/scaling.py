@@ -12,7 +12,11 @@ from .problem import Problem, Scales
 
 # A row's scale is at least this share of its value, so that a flat spot cannot inflate it.
 VALUE_SHARE = 0.01
-SWEEPS = 6
+SWEEPS = 3
+RIDGE = 0.1
+ROBUST = 2.0
+POWER = 2
+LEVEL = 1.0
 PRIOR_WEIGHT = 2.0
 SPREAD = 2.0
 DRIFT = 300.0
@@ -93,8 +97,10 @@ def _log_sizes(x: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]
 def _shrunk(logs: Vector, level: float) -> Vector:
     """Variables of similar size keep one scale: the caller's geometry is usually deliberate."""
     deviations = logs - level
-    spread = np.sqrt(deviations.dot(deviations) / max(logs.size, 1))
-    return logs if spread > SPREAD else np.full(logs.size, level)
+    variance = deviations.dot(deviations) / max(logs.size, 1)
+    if variance <= SPREAD**2:
+        return np.full(logs.size, level)
+    return level + deviations * (1 - (SPREAD**2 / variance) ** POWER)
 
 
 def _stretch(point: Point) -> Vector:
@@ -107,13 +113,22 @@ def _stretch(point: Point) -> Vector:
     entries = abs(np.concatenate([point.g[None], point.J]))
     pattern = (entries > 0).astype(float)
     logs = np.log2(np.where(entries > 0, entries, 1.0)) - units * pattern
-    counts = np.maximum(pattern.sum(1), 1)
-    centred = logs - pattern * (logs.sum(1) / counts)[:, None]
-    weights = PRIOR_WEIGHT * known + 1e-3
-    normal = np.diag(pattern.sum(0) + weights) - (pattern.T / counts) @ pattern
-    fitted = np.linalg.solve(normal, weights * sizes - centred.sum(0))
-    level = float(fitted.mean())
-    return np.exp2(np.rint(clip(_shrunk(fitted, level), -200, 200)) - units)
+    n = problem.n
+    trust, weights = pattern, PRIOR_WEIGHT * known
+    ridge = RIDGE
+    for _ in range(SWEEPS):
+        counts = np.maximum(trust.sum(1), 1e-9)
+        means = (trust * logs).sum(1) / counts
+        normal = np.diag(trust.sum(0) + weights + ridge + 1e-6) - (trust.T / counts) @ trust - ridge / n
+        fitted = np.linalg.solve(normal, weights * sizes - (trust * (logs - means[:, None])).sum(0))
+        misfit = logs + fitted - (means + trust @ fitted / counts)[:, None]
+        trust = pattern / (1 + (np.minimum(misfit, 0) / ROBUST) ** 2)
+        weights = PRIOR_WEIGHT * known / (1 + (np.minimum(sizes - fitted, 0) / ROBUST) ** 2)
+    fitted = _shrunk(fitted, float(fitted.mean()))
+    if known.any():
+        excess = (sizes - fitted)[known > 0]
+        fitted += np.log2(np.mean(np.exp2(LEVEL * excess))) / LEVEL
+    return np.exp2(np.rint(clip(fitted, -200, 200)) - units)
 
 
 def _user_bounds(problem: Problem) -> tuple[Vector, Vector]:

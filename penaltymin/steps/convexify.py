@@ -13,6 +13,10 @@ RANK_TOLERANCE = 1e-8
 # Eigenvalues below this share of the largest entry are rounding.
 RESOLUTION = 1e-13
 FLIP = 1.0
+MOST_ACROSS = 1e6
+FLIP_ACROSS = 1.0
+SHARE = 0.3
+PULL_POS = 0.3
 
 
 @dataclass(frozen=True)
@@ -49,23 +53,39 @@ def floored(H: Matrix, floor: float) -> Matrix:
     if exceeds(H, floor):
         return H
     values, vectors, _ = dsyevd(H)
-    return (vectors * np.maximum(np.maximum(values, -FLIP * values), floor)) @ vectors.T
+    return (vectors * np.maximum(np.maximum(values, -FLIP_ACROSS * values), floor)) @ vectors.T
 
 
 def convexified(H: Matrix, face: Face, floor: float) -> Matrix:
-    """A positive definite matrix that differs from H along the face only where H is too flat.
+    """A positive definite matrix that differs from H along the face only where H is too flat."""
+    return sum(convex_parts(H, face, np.zeros(len(H)), 1.0, floor))
 
-    The block across the face is raised until its Schur complement is definite. That changes the
-    multipliers of a step that keeps the active set, but not the step.
+
+def convex_parts(
+    H: Matrix, face: Face, gradient: Vector, reach: float, floor: float
+) -> tuple[Matrix, Matrix]:
+    """H made definite along the face, and what must be added across it to make all of it so.
+
+    Along the face, each eigenvalue is raised until the step that `gradient` calls for in its
+    direction is within the reach. The second part changes the multipliers of a step that keeps the
+    active set, but not the step.
     """
     Z, Y = face.tangent, face.normal
     floor = max(floor, RESOLUTION * largest(H))
-    along, coupling = floored(Z.T @ H @ Z, floor), Z.T @ H @ Y
-    explained = coupling.T @ np.linalg.solve(along, coupling)
-    floor = max(floor, RESOLUTION * largest(explained))
-    across = explained + floored(Y.T @ H @ Y - explained, floor)
-    B = Z @ (0.5 * along @ Z.T + coupling @ Y.T) + 0.5 * Y @ across @ Y.T
-    return B + B.T
+    explained = 0.0
+    if Z.size:
+        values, vectors, _ = dsyevd(Z.T @ H @ Z)
+        Z = Z @ vectors
+        pull = abs(gradient @ Z)
+        pull = np.where(values > floor, PULL_POS * pull, np.maximum(pull, SHARE * largest(pull)))
+        raised = np.maximum(np.maximum(np.maximum(values, -FLIP * values), pull / reach), floor)
+        coupling = Z.T @ H @ Y
+        raised = np.maximum(raised, (coupling * coupling).sum(1) / (MOST_ACROSS * largest(H) + 1e-300))
+        explained = (coupling.T / raised) @ coupling
+        floor = max(floor, RESOLUTION * largest(explained))
+        H = H + (Z * (raised - values)) @ Z.T
+    schur = Y.T @ H @ Y - explained
+    return H, Y @ (floored(schur, floor) - schur) @ Y.T
 
 
 def least_curvature(H: Matrix, face: Face) -> tuple[float, Vector]:

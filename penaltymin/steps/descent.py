@@ -11,7 +11,7 @@ from ..problem.point import Point
 from ..subproblems.active_set import cold_sides
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
-from .convexify import RESOLUTION, Face, convexified, exceeds
+from .convexify import RESOLUTION, Face, convex_parts, exceeds
 from .hessians import HessianModel, default_hessian
 from .iterate import Iterate
 from .line_search import Direction, search
@@ -24,7 +24,10 @@ TO_BOUNDARY = 0.995
 FIRST_REACH = 1.0
 GROWTH = 4.0
 KEEP = 2.0
-FLOOR = 0.3
+FLOOR = 1e-4
+CENTRE = 0
+BIGREACH = 1
+LINREACH = 1
 REFACE = 1
 YBLEND = 1
 
@@ -49,6 +52,7 @@ class Descent:
         self.hessian = hessian or start.hessian or default_hessian(self.problem)
         self.multipliers = start.multipliers  # the estimate at which curvature is taken
         self.reach = FIRST_REACH
+        self.has_moved = False
         self.sides: Sides | None = None
         self.curvature: Matrix | None = None
         self._cap = np.full(self.problem.m, np.inf)
@@ -68,7 +72,7 @@ class Descent:
         if self.hessian.is_definite:
             solution = solve_qp(qp, self.sides)
         else:
-            solution = self._solve_convexified(qp)
+            solution = self._solve_convexified(qp, penalty >= STIFF)
         self.sides = solution.sides
         return Plan(qp, solution)
 
@@ -116,23 +120,42 @@ class Descent:
             cap=self._cap,
         )
 
-    def _solve_convexified(self, qp: QuadraticProgram) -> Solution:
-        point, H = self.point, qp.B
-        # A flat direction gets the curvature at which its step would be about the reach.
+    def _solve_convexified(self, qp: QuadraticProgram, is_stiff: bool) -> Solution:
+        point, H, g = self.point, qp.B, qp.g
         residual = stationarity(point, point.lagrangian_gradient(self.multipliers))
-        floor = max(FLOOR * max(residual, largest(point.violation)) / self.reach, 1e-12)
+        reach = self.reach * (largest(point.sizes) if BIGREACH else 1)
+        floor = max(FLOOR * residual / reach / largest(point.sizes), 1e-14)
         if exceeds(H, max(floor, RESOLUTION * largest(H))):
             return solve_qp(qp, self.sides)
         sides = cold_sides(qp) if self.sides is None else self.sides
         for _ in range(1 + REFACE):
-            qp.B = convexified(H, Face.of(point.J, sides), floor)
+            face = Face.of(point.J, sides)
+            normal = _normal_step(qp, sides, face) if is_stiff else 0 * g
+            along, across = convex_parts(H, face, g + H @ normal, reach, floor)
+            qp.B = along + across
+            qp.g = g - across @ normal if CENTRE else g
             solution = solve_qp(qp, sides)
             if np.array_equal(solution.sides, sides):
                 break
             sides = solution.sides
+        else:
+            if CENTRE == 1 and normal.any():
+                qp.g = g
+                solution = solve_qp(qp, sides)
         return solution
 
     def _correction(self, plan: Plan, length: float, error: Vector) -> Vector:
         qp, solution = plan.qp, plan.solution
         bent = solve_qp(replace(qp, r=qp.r + error / length), solution.sides)
         return length * (bent.step - solution.step)
+
+
+def _normal_step(qp: QuadraticProgram, sides: Sides, face: Face) -> Vector:
+    """The shortest step that meets the active rows and bounds."""
+    n = qp.g.size
+    step = np.where(sides[:n] > 0, qp.upper, np.where(sides[:n] < 0, qp.lower, 0.0))
+    rows, free = sides[n:] == 0, sides[:n] == 0
+    if rows.any() and free.any():
+        J = qp.J[rows]
+        step[free] = np.linalg.lstsq(J[:, free], -qp.r[rows] - J @ step, rcond=1e-8)[0]
+    return step

@@ -13,6 +13,7 @@ from ..problem.problem import Problem
 # Powell's threshold: a secant pair is damped when s'y is below this share of s'Bs.
 DAMPING = 0.2
 SELF_SCALE = 0.5
+FLAT = 0.01
 INIT = "ss"
 COSINE = 1e-2
 PART_INIT = 0.5
@@ -75,6 +76,9 @@ class DampedBFGS(HessianModel):
         factor = 1.0
         if curvature > 0 and not self.is_sized:
             factor, self.is_sized = max(curvature / modelled, 1e-3), True
+        elif FLAT and curvature == 0 and not y.any():
+            self.matrix = self.matrix * FLAT
+            return
         elif 0 < curvature < modelled:
             factor = max(curvature / modelled, SELF_SCALE)
         Bs, modelled = factor * Bs, factor * modelled

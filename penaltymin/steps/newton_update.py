@@ -18,12 +18,14 @@ LEAP = 1e4
 PATIENCE = 5
 PROGRESS = 0.9
 STIFF_POWER = 1
+RECENTRE = 1e-3
 
 
 class NewtonUpdate:
     def __init__(self, descent: Descent, box: float) -> None:
         self.descent, self.box = descent, box
         self._least_error = math.inf
+        self._error = 0.0
         self._front: list[tuple[float, float]] = []  # objectives and violations not yet bettered
         self._idle = 0
 
@@ -31,8 +33,10 @@ class NewtonUpdate:
         """The stiff model's solution, unless its multipliers are not credible."""
         size = max(1.0, largest(merit.multipliers))
         penalty = STIFF * size**STIFF_POWER
-        plan = self.descent.plan(merit.multipliers, penalty)
-        change = largest(plan.solution.multipliers - merit.multipliers)
+        # Dependent rows would keep a stale part of the old multipliers, so start from zero if far.
+        centre = merit.multipliers if self._error < RECENTRE else 0 * merit.multipliers
+        plan = self.descent.plan(centre, penalty)
+        change = largest(plan.solution.multipliers - centre)
         left_over = LEFT_OVER * largest(self.descent.point.violation)
         is_consistent = change / penalty <= max(left_over, 1e-9)
         return plan if is_consistent and change < min(LEAP * size, self.box) else None
@@ -40,7 +44,7 @@ class NewtonUpdate:
     def is_making_progress(self, iterate: Iterate) -> bool:
         """Whether a recent iterate cut the KKT error, or beat every other in f or in violation."""
         f, violation = iterate.point.f, largest(iterate.point.violation)
-        error = max(iterate.error, violation)
+        error = self._error = max(iterate.error, violation)
         is_progress = error < PROGRESS * self._least_error or all(
             violation < PROGRESS * old_violation or f < old_f - 1e-3 * violation - 1e-10 * abs(f)
             for old_f, old_violation in self._front
