@@ -10,14 +10,17 @@ from ..problem.noise import with_measured_noise
 from ..problem.point import Point
 from ..problem.scaling import ManualScales, has_drifted, scales_on_the_way
 from ..steps.iterate import Iterate, Steps
+from .blind_spots import is_flat_by_differences, with_neglected_variables_stretched
 from .feasibility import regain_feasibility
-from .headway import Headway, has_stopped_falling, has_stopped_moving, is_running_away
+from .headway import Headway, has_run_away, has_stopped_falling, has_stopped_moving, is_unbounded
 from .run import Ended, Run
 from .status import Status
 from .verdict import Residuals
 
 REVIEW_EVERY = 4  # iterations between checks of the scales and for unboundedness
 MOST_RESCALES = 30
+MOST_STRETCHES = 2
+FROM_FIRST = 2
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Driver:
     ) -> None:
         self.run, self.steps, self.handling, self.manual = run, steps, handling, manual
         self._rescales_left = MOST_RESCALES if handling.rescales else 0
+        self._stretches_left = MOST_STRETCHES if manual.variables is None else 0
         self._attempt = 0
         self._noise_is_known = False
 
@@ -60,19 +64,31 @@ class Driver:
                 previous, iterate = run.current, next(steps)
             except StopIteration as stop:
                 return self._recover(stop.value or "")
+            except RuntimeError as error:
+                if isinstance(error.__cause__, StopIteration):  # the caller's, through a generator
+                    raise error.__cause__ from None
+                raise
             residuals = run.record(iterate)
             if iterate.settled and self._has_converged(previous, iterate, residuals):
-                if iterate.point.problem.has_forward_differences:
-                    return _with_central_differences(iterate)
-                raise Ended(Status.SUCCESS, iterate)
+                return self._succeed_unless_blind(iterate, residuals)
             run.check_limits()
             if run.options.xtol and has_stopped_moving(previous, iterate, run.options.xtol):
                 return self._recover("The step fell below `xtol` before the point was stationary.")
             if headway.has_ceased(iterate, residuals):
                 return self._recover()
+            if (
+                headway.is_worth_examining
+                and iterate.settled
+                and run.verdict.is_feasible(residuals)
+            ):
+                examined, closer = run.verdict.examine(iterate)
+                if run.verdict.is_met(closer):
+                    return self._succeed_unless_blind(examined, closer)
             if run.nit % REVIEW_EVERY == 1 and iterate.point.key != previous.point.key:
-                if is_running_away(run.first, iterate, residuals):
+                if is_unbounded(run.first, iterate, residuals):
                     raise Ended(Status.UNBOUNDED, iterate)
+                if has_run_away(run.first, iterate):
+                    return self._restart(None)
                 if rescaled := self._rescaled_if_drifted(iterate, residuals):
                     return rescaled
 
@@ -85,6 +101,32 @@ class Driver:
         return verdict.is_done(residuals) or (
             verdict.is_met(residuals) and self.run.limit_reached is not None
         )
+
+    def _succeed_unless_blind(self, iterate: Iterate, residuals: Residuals) -> Iterate:
+        """End the run, or else give a start that takes a closer look at the same point."""
+        point, run = iterate.point, self.run
+        if point.problem.has_forward_differences:
+            return _with_central_differences(iterate)
+        if is_flat_by_differences(point) and (noisy := self._with_noise_known(iterate)):
+            return noisy
+        if self._stretches_left and not run.limit_reached:
+            magnitude, tolerance = residuals.objective_magnitude, run.verdict.optimality_tolerance
+            problem = with_neglected_variables_stretched(
+                iterate, run.steepest, magnitude, tolerance
+            )
+            if problem is not None:
+                self._stretches_left -= 1
+                return replace(iterate, hessian=None).moved_to(problem)
+        raise Ended(Status.SUCCESS, iterate)
+
+    def _with_noise_known(self, iterate: Iterate) -> Iterate | None:
+        """The iterate in a problem that allows for its noise, the first time that any is found."""
+        if self._noise_is_known:
+            return None
+        self._noise_is_known = True
+        noisy = with_measured_noise(iterate.point)
+        moved = None if noisy is None else iterate.moved_to(noisy)
+        return moved if moved and moved.point.differentiable else None
 
     def _rescaled_if_drifted(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         if not self._rescales_left:
@@ -103,20 +145,25 @@ class Driver:
             return _with_central_differences(iterate)
         iterate, residuals = run.verdict.examine(iterate)
         if run.verdict.is_met(residuals):
-            raise Ended(Status.SUCCESS, iterate)
+            return self._succeed_unless_blind(iterate, residuals)
         if reason:
             raise Ended(Status.STALLED, reason=reason)
-        if not self._noise_is_known:
-            self._noise_is_known = True
-            noisy = with_measured_noise(iterate.point)
-            if noisy is not None and (moved := iterate.moved_to(noisy)).point.differentiable:
-                return moved
+        return self._with_noise_known(iterate) or self._restart(residuals)
+
+    def _restart(self, residuals: Residuals | None) -> Iterate:
+        """A fresh start: from here made feasible, or from x0 if that has failed or is hopeless."""
+        run = self.run
         if self._attempt >= self.handling.restarts:
             raise Ended(Status.STALLED)
         self._attempt += 1
-        point = self._rescaled(iterate.point, residuals.objective_magnitude)
-        if not run.verdict.is_feasible(residuals):
-            point = self._rescaled(regain_feasibility(run, point, seed=self._attempt), 0.0)
+        point = run.current.point
+        if residuals is None or self._attempt == FROM_FIRST:
+            first = run.first.point
+            point = point.problem.changed(scales=first.problem.scales).at_user(first.user_x)
+        else:
+            point = self._rescaled(point, residuals.objective_magnitude)
+            if not run.verdict.is_feasible(residuals):
+                point = self._rescaled(regain_feasibility(run, point, seed=self._attempt), 0.0)
         return Iterate(point, np.zeros(point.problem.m), attempt=self._attempt)
 
     def _rescaled(self, point: Point, objective_magnitude: float) -> Point:

@@ -26,6 +26,8 @@ def regain_feasibility(run: Run, point: Point, seed: int) -> Point:
         if jumped.differentiable:
             found, is_feasible = _restored(run, jumped)
             least = found if is_feasible else min(least, found, key=_violation)
+    if not is_feasible and run.has_been_feasible:
+        return problem.at_user(run.best.point.user_x)
     if not is_feasible and is_violation_stationary(least, 1e-3):
         raise Ended(Status.INFEASIBLE, Iterate(least, np.zeros(problem.m)))
     return least

@@ -11,6 +11,7 @@ PROGRESS = 0.9
 NEARLY_FEASIBLE = 1e-6
 # Idle iterates after which a stationary violation is handed to the restoration.
 INFEASIBLE_PATIENCE = 3
+EXAMINE_AFTER = 6
 # Growth of the variables, over their size at the start, that marks an unbounded problem.
 RUNAWAY = 1e10
 
@@ -22,6 +23,11 @@ class Headway:
         self.patience = patience
         self._objective = self._violation = self._error = math.inf
         self._idle = 0
+
+    @property
+    def is_worth_examining(self) -> bool:
+        """Whether the method has idled long enough that it may be at a solution it cannot prove."""
+        return self._idle == EXAMINE_AFTER
 
     def has_ceased(self, iterate: Iterate, residuals: Residuals) -> bool:
         point, violation = iterate.point, largest(iterate.point.violation)
@@ -40,15 +46,19 @@ class Headway:
         )
 
 
-def is_running_away(first: Iterate, iterate: Iterate, residuals: Residuals) -> bool:
-    """Whether the variables have grown without limit while the objective fell."""
+def has_run_away(first: Iterate, iterate: Iterate) -> bool:
+    """Whether the variables have grown without limit."""
     start, point = first.point, iterate.point
-    if residuals.infeasibility > NEARLY_FEASIBLE or point.user_f >= start.user_f:
-        return False
-    return (
-        largest(point.user_x[point.problem.model.free] / start.user_sizes[point.problem.model.free])
-        > RUNAWAY
-    )
+    growth = point.problem.scales.variables / start.problem.scales.variables
+    return largest(point.x * growth) > RUNAWAY * largest(start.sizes)
+
+
+def is_unbounded(first: Iterate, iterate: Iterate, residuals: Residuals) -> bool:
+    """Whether the variables have run away through feasible points with f still falling."""
+    start, point = first.point, iterate.point
+    slope = residuals.objective_magnitude * point.problem.scales.objective
+    is_falling = point.user_f < start.user_f and slope > 1e-3 * start.problem.scales.objective
+    return residuals.infeasibility < NEARLY_FEASIBLE and is_falling and has_run_away(first, iterate)
 
 
 def has_stopped_moving(old: Iterate, new: Iterate, xtol: float) -> bool:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..arrays import largest
@@ -35,6 +36,9 @@ class Run:
         self.first = self.current = self.best = start
         self.verdict = Verdict(options, start.point.problem.scales)
         self.nit = 0
+        self.steepest = np.zeros(
+            start.point.x.size
+        )  # each slope of f so far, in the caller's units
         self._maxiter = DEFAULT_MAXITER if options.maxiter is None else options.maxiter
         self._deadline = math.inf
         self._best_rank = math.inf, math.inf
@@ -54,6 +58,9 @@ class Run:
         """Take note of an iterate. Only one at a new point counts as an iteration."""
         is_step = iterate.point.key != self.current.point.key
         self.current = iterate
+        scales = iterate.point.problem.scales
+        slopes = abs(iterate.point.g) * (scales.objective / scales.variables)
+        self.steepest = np.maximum(self.steepest, slopes)
         residuals = self.verdict.measure(iterate)
         rank = self._rank(iterate, residuals)
         if rank <= self._best_rank or iterate.point.key == self.best.point.key:
@@ -62,6 +69,10 @@ class Run:
             self.nit += 1
             self._notify(iterate)
         return residuals
+
+    @property
+    def has_been_feasible(self) -> bool:
+        return self._best_rank[0] == 0
 
     @property
     def limit_reached(self) -> Status | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import EPS, Vector, highest, largest
-from ..problem.neighbourhood import Neighbourhood
+from ..problem.neighbourhood import OBJECTIVE_SHARE, Neighbourhood, reach
 from ..problem.noise import gradient_error, row_noise
 from ..problem.point import Point
 from ..problem.problem import Scales
@@ -109,7 +109,7 @@ def _probe(point: Point, direction: Vector) -> tuple[float, Vector]:
     """The slopes of the objective and the rows over a short step."""
     size = largest(direction)
     for length in (PROBE, -PROBE) if size > 0 else ():
-        near = moved(point, (length / size) * direction * point.sizes)
+        near = moved(point, (length / size) * direction * reach(point, OBJECTIVE_SHARE))
         if near.defined and near.key != point.key:
             return abs(near.f - point.f) / PROBE, abs(near.c - point.c) / PROBE
     return 0.0, np.zeros(point.c.size)

@@ -93,5 +93,8 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
             descent.move_to(lower, multipliers)
         elif plan and is_trusted and descent.advance(merit, plan, passes.step_limit):
             passes.set(descent.multipliers if BLEND else multipliers, penalty)
-        elif not passes.advance(descent):
-            return None
+        else:
+            if newton:
+                passes.set(passes.merit.multipliers, min(newton.steered(passes.merit), 1e10))
+            if not passes.advance(descent):
+                return None

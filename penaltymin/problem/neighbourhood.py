@@ -9,8 +9,9 @@ from ..arrays import TINY, Vector, highest, largest
 from .point import Point
 from .problem import Scales
 
-# A variable near zero still counts at this share of its scale.
-LEAST_SHARE = 1e-2
+# A variable near zero still counts at these shares of its scale. They are small because
+# the scale is only a guess.
+OBJECTIVE_SHARE, ROW_SHARE = 1e-2, 1e-4
 # The scales shrink this far with a point that nears the origin in every variable.
 LEAST_EXTENT = 1e-6
 # Where a gradient vanishes, its size at earlier points this near stands in for it.
@@ -23,12 +24,16 @@ class Magnitudes(NamedTuple):
     rows: Vector
 
 
+def reach(point: Point, least_share: float) -> Vector:
+    """Each variable's magnitude, but at least a share of its scale."""
+    values = abs(point.x)
+    return np.maximum(values, least_share * min(max(highest(values), LEAST_EXTENT), 1.0))
+
+
 def magnitudes(point: Point) -> Magnitudes:
     """How much the objective and each row change when the variables change by their own values."""
-    values = abs(point.x)
-    extent = min(max(highest(values), LEAST_EXTENT), 1.0)
-    reach = np.maximum(values, LEAST_SHARE * extent)
-    return Magnitudes(largest(point.g * reach) + TINY, abs(point.J).dot(reach) + TINY)
+    objective = largest(point.g * reach(point, OBJECTIVE_SHARE))
+    return Magnitudes(objective + TINY, abs(point.J).dot(reach(point, ROW_SHARE)) + TINY)
 
 
 class Neighbourhood:

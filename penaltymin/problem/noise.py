@@ -12,7 +12,7 @@ from .problem import Problem
 
 SAMPLES = 9
 ORDER = 5  # of the differences that cancel the smooth part of a function
-SPACINGS = (1e-7, 1e-5, 1e-3)
+SPACINGS = (1e-7, 1e-5, 1e-3, 2e-2)
 # Noise is worth acting on when it is this many times what rounding explains.
 SIGNIFICANT = 100.0
 

@@ -13,7 +13,12 @@ def stationarity(point: Point, gradient: Vector) -> float:
     return largest(gradient * np.minimum(room, point.sizes))
 
 
+def complementarity(point: Point, multipliers: Vector) -> float:
+    """The largest product of a multiplier and its row's slack. Violation is judged on its own."""
+    return largest(multipliers * (point.c - point.violation))
+
+
 def kkt_error(point: Point, multipliers: Vector) -> float:
     """The worse of stationarity and complementarity, both in units of the objective."""
     gradient = point.lagrangian_gradient(multipliers)
-    return max(stationarity(point, gradient), largest(multipliers * point.c))
+    return max(stationarity(point, gradient), complementarity(point, multipliers))

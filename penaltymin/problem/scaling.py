@@ -14,6 +14,7 @@ from .problem import Problem, Scales
 VALUE_SHARE = 0.01
 SWEEPS = 3
 RIDGE = 0.1
+STRAY_DOWN, STRAY_UP = 8, 5
 ROBUST = 2.0
 POWER = 2
 LEVEL = 1.0
@@ -111,6 +112,8 @@ def _stretch(point: Point) -> Vector:
         return np.ones(problem.n)
     sizes, known = _log_sizes(point.user_x[problem.model.free], *_user_bounds(problem))
     entries = abs(np.concatenate([point.g[None], point.J]))
+    if problem.is_differenced:  # what differences return for a slope of zero
+        entries[entries < 1e-6 * entries.max(1)[:, None]] = 0.0
     pattern = (entries > 0).astype(float)
     logs = np.log2(np.where(entries > 0, entries, 1.0)) - units * pattern
     n = problem.n
@@ -119,7 +122,9 @@ def _stretch(point: Point) -> Vector:
     for _ in range(SWEEPS):
         counts = np.maximum(trust.sum(1), 1e-9)
         means = (trust * logs).sum(1) / counts
-        normal = np.diag(trust.sum(0) + weights + ridge + 1e-6) - (trust.T / counts) @ trust - ridge / n
+        normal = (
+            np.diag(trust.sum(0) + weights + ridge + 1e-6) - (trust.T / counts) @ trust - ridge / n
+        )
         fitted = np.linalg.solve(normal, weights * sizes - (trust * (logs - means[:, None])).sum(0))
         misfit = logs + fitted - (means + trust @ fitted / counts)[:, None]
         trust = pattern / (1 + (np.minimum(misfit, 0) / ROBUST) ** 2)
@@ -128,7 +133,9 @@ def _stretch(point: Point) -> Vector:
     if known.any():
         excess = (sizes - fitted)[known > 0]
         fitted += np.log2(np.mean(np.exp2(LEVEL * excess))) / LEVEL
-    return np.exp2(np.rint(clip(fitted, -200, 200)) - units)
+    # Derivatives at one point can mislead without limit, so they may not stray far from the sizes.
+    seen = sizes[known > 0] if known.any() else np.zeros(1)
+    return np.exp2(np.rint(clip(fitted, seen.min() - STRAY_DOWN, seen.max() + STRAY_UP)) - units)
 
 
 def _user_bounds(problem: Problem) -> tuple[Vector, Vector]:

@@ -80,7 +80,9 @@ def convex_parts(
         pull = np.where(values > floor, PULL_POS * pull, np.maximum(pull, SHARE * largest(pull)))
         raised = np.maximum(np.maximum(np.maximum(values, -FLIP * values), pull / reach), floor)
         coupling = Z.T @ H @ Y
-        raised = np.maximum(raised, (coupling * coupling).sum(1) / (MOST_ACROSS * largest(H) + 1e-300))
+        raised = np.maximum(
+            raised, (coupling * coupling).sum(1) / (MOST_ACROSS * largest(H) + 1e-300)
+        )
         explained = (coupling.T / raised) @ coupling
         floor = max(floor, RESOLUTION * largest(explained))
         H = H + (Z * (raised - values)) @ Z.T

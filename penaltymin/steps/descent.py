@@ -25,9 +25,7 @@ FIRST_REACH = 1.0
 GROWTH = 4.0
 KEEP = 2.0
 FLOOR = 1e-4
-CENTRE = 0
 BIGREACH = 1
-LINREACH = 1
 REFACE = 1
 YBLEND = 1
 
@@ -49,10 +47,9 @@ class Descent:
 
     def __init__(self, start: Iterate, hessian: HessianModel | None = None) -> None:
         self.point, self.problem = start.point, start.point.problem
-        self.hessian = hessian or start.hessian or default_hessian(self.problem)
+        self.hessian = hessian or start.hessian or default_hessian(self.problem, start.attempt)
         self.multipliers = start.multipliers  # the estimate at which curvature is taken
         self.reach = FIRST_REACH
-        self.has_moved = False
         self.sides: Sides | None = None
         self.curvature: Matrix | None = None
         self._cap = np.full(self.problem.m, np.inf)
@@ -133,15 +130,10 @@ class Descent:
             normal = _normal_step(qp, sides, face) if is_stiff else 0 * g
             along, across = convex_parts(H, face, g + H @ normal, reach, floor)
             qp.B = along + across
-            qp.g = g - across @ normal if CENTRE else g
             solution = solve_qp(qp, sides)
             if np.array_equal(solution.sides, sides):
                 break
             sides = solution.sides
-        else:
-            if CENTRE == 1 and normal.any():
-                qp.g = g
-                solution = solve_qp(qp, sides)
         return solution
 
     def _correction(self, plan: Plan, length: float, error: Vector) -> Vector:

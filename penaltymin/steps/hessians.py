@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from scipy.linalg.blas import dger
 
-from ..arrays import EPS, Matrix, Vector
+from ..arrays import Matrix, Vector, largest
+from ..problem.noise import gradient_error
 from ..problem.point import Point
 from ..problem.problem import Problem
 
@@ -14,9 +15,7 @@ from ..problem.problem import Problem
 DAMPING = 0.2
 SELF_SCALE = 0.5
 FLAT = 0.01
-INIT = "ss"
-COSINE = 1e-2
-PART_INIT = 0.5
+LEAST_COSINE = 1e-2
 
 
 class HessianModel:
@@ -92,62 +91,41 @@ class DampedBFGS(HessianModel):
         self.matrix = self.matrix * np.outer(objective * stretch, stretch)
 
 
-class PartitionedSR1(HessianModel):
-    """One symmetric rank-one model for each function that came without a Hessian."""
+class GivenPlusSR1(HessianModel):
+    """The Hessians that were given, plus a symmetric rank-one model of the other functions.
+
+    The rest of the Lagrangian may well be indefinite or zero, which BFGS could not represent.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.parts = problem.without_hessian.nonzero()[0]
-        self.matrices = np.zeros((self.parts.size, problem.n, problem.n))
-        self.unseen = np.ones((self.parts.size, problem.n), bool)
+        self.matrix = np.zeros((problem.n, problem.n))
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
-        weights = np.concatenate([[1.0], multipliers])[self.parts]
-        total = np.tensordot(weights, self.matrices, 1)
-        return total + point.hessian(multipliers) if self.problem.has_any_hessian else total
+        return point.hessian(multipliers) + self.matrix
 
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
-        s = new.x - old.x
-        before = np.concatenate([old.g[None], old.J])[self.parts]
-        after = np.concatenate([new.g[None], new.J])[self.parts]
-        noise = (1e-7 if self.problem.is_differenced else 10 * EPS) * abs(after).max(1)[:, None]
-        changes = after - before
-        changes[abs(changes) <= noise] = 0.0
-        first = self.unseen.all(1) & changes.any(1)
-        support = changes != 0
-        if first.any():
-            local = support * s
-            ss, sy, yy = (local * local).sum(1), changes @ s, (changes * changes).sum(1)
-            cosine = abs(sy) / np.sqrt(ss * yy + 1e-300)
-            gamma = np.where(first & (cosine > PART_INIT), sy / (ss + 1e-300), 0.0)
-            if INIT == "yy":
-                gamma = np.where(gamma != 0, yy / sy, 0)
-            index = np.arange(s.size)
-            self.matrices[:, index, index] += gamma[:, None] * support
-        self.unseen &= ~support
-        errors = changes - self.matrices @ s
-        live = (abs(errors) > noise).any(1).nonzero()[0]
-        errors, local = errors[live], ~self.unseen[live] * s
-        along, ss = errors @ s, (local * local).sum(1)
-        is_safe = along * along > COSINE**2 * ss * (errors * errors).sum(1)
-        v = np.where(is_safe[:, None], errors, local)
-        vs = v @ s
-        v = v / np.where(vs != 0, vs, np.inf)[:, None]
-        u = errors - 0.5 * along[:, None] * v
-        self.matrices[live] += np.stack([u, v], 2) @ np.stack([v, u], 1)
+        missing, s = self.problem.without_hessian, new.x - old.x
+        weights = multipliers * missing[1:]
+        change = missing[0] * (new.g - old.g) + weights.dot(new.J - old.J)
+        error = change - self.matrix.dot(s)
+        if largest(error) <= gradient_error(new, multipliers):
+            return
+        # Where rank one would blow up, Powell's symmetric update meets the same secant equation.
+        is_safe = error.dot(s) ** 2 > LEAST_COSINE**2 * s.dot(s) * error.dot(error)
+        v = error / error.dot(s) if is_safe else s / s.dot(s)
+        half = np.outer(error - 0.5 * error.dot(s) * v, v)
+        self.matrix = self.matrix + half + half.T
 
     def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
-        factors = np.concatenate([[objective], rows])[self.parts]
-        self.matrices = self.matrices * factors[:, None, None] * np.outer(stretch, stretch)
+        self.matrix = self.matrix * np.outer(objective * stretch, stretch)
 
 
-DEFAULT = "bfgs"
+def default_hessian(problem: Problem, attempt: int = 0) -> HessianModel:
+    """The caller's Hessians where given, and a secant model for the rest.
 
-
-def default_hessian(problem: Problem) -> HessianModel:
-    """The caller's Hessians where given, and a secant model for the rest."""
-    if problem.has_all_hessians:
-        return HessianModel(problem)
-    if problem.has_any_hessian or DEFAULT == "sr1":
-        return PartitionedSR1(problem)
-    return DampedBFGS(problem)
+    Every other attempt after a stall does without the given ones, which often lead the same way.
+    """
+    if not problem.has_any_hessian and not problem.has_all_hessians or attempt % 2:
+        return DampedBFGS(problem)
+    return HessianModel(problem) if problem.has_all_hessians else GivenPlusSR1(problem)

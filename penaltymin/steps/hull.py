@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, largest
 from ..problem.noise import gradient_error
-from ..problem.optimality import stationarity
+from ..problem.optimality import complementarity, kkt_error, stationarity
 from ..problem.point import Point
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Solution
@@ -22,7 +22,13 @@ def nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
     point = iterate.point
     if point.problem.is_sparse or not point.problem.m:
         return iterate.multipliers
-    return magnitude * _steepest(point, point.g[None] / magnitude).multipliers[1:]
+    # The stiffer fit is for nearly dependent rows, and is nonsense for exactly dependent ones.
+    fits = [
+        magnitude * _steepest(point, point.g[None] / magnitude, softness).multipliers[1:]
+        for softness in (SOFTNESS, SOFTNESS**2)
+    ]
+    error = [kkt_error(point, fit) + gradient_error(point, fit) for fit in fits]
+    return fits[int(error[1] < error[0])]
 
 
 def hull_of_gradients(iterate: Iterate, magnitude: float, enough: float) -> Vector | None:
@@ -43,7 +49,7 @@ def hull_of_gradients(iterate: Iterate, magnitude: float, enough: float) -> Vect
             return None
         multipliers = multipliers * magnitude
         mean = weights.dot([s.lagrangian_gradient(multipliers) for s in samples]) / weights.sum()
-        error = max(stationarity(point, mean), largest(multipliers * point.c))
+        error = max(stationarity(point, mean), complementarity(point, multipliers))
         if error <= enough + min(gradient_error(point, multipliers), 100 * enough):
             return multipliers
         step = solution.step[:-1] / point.sizes
@@ -54,7 +60,7 @@ def hull_of_gradients(iterate: Iterate, magnitude: float, enough: float) -> Vect
     return None
 
 
-def _steepest(point: Point, gradients: Matrix) -> Solution:
+def _steepest(point: Point, gradients: Matrix, softness: float = SOFTNESS) -> Solution:
     """Minimise t + |d / sizes|^2 / 2 with every gradient'd <= t, inside the linearised problem.
 
     Its multipliers are the gradients' weights, then those of the rows.
@@ -69,7 +75,7 @@ def _steepest(point: Point, gradients: Matrix) -> Solution:
         r=np.concatenate([np.zeros(count), point.c - point.violation]),
         lower=np.append(problem.lower - point.x, -np.inf),
         upper=np.append(problem.upper - point.x, np.inf),
-        softness=np.full(rows, SOFTNESS),
+        softness=np.full(rows, softness),
         floor=np.concatenate([np.zeros(count), problem.floor]),
         cap=np.full(rows, np.inf),
     )

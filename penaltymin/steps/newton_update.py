@@ -6,6 +6,8 @@ model has the same minimiser at every penalty, so one QP gives both the update a
 
 import math
 
+import numpy as np
+
 from ..arrays import largest
 from .descent import STIFF, Descent, Plan
 from .iterate import Iterate
@@ -19,6 +21,9 @@ PATIENCE = 5
 PROGRESS = 0.9
 STIFF_POWER = 1
 RECENTRE = 1e-3
+STEER = 0.1
+STEER_FROM = 1e-3
+STEER_TRIES = 2
 
 
 class NewtonUpdate:
@@ -28,6 +33,7 @@ class NewtonUpdate:
         self._error = 0.0
         self._front: list[tuple[float, float]] = []  # objectives and violations not yet bettered
         self._idle = 0
+        self._latest: Plan | None = None
 
     def propose(self, merit: AugmentedLagrangian) -> Plan | None:
         """The stiff model's solution, unless its multipliers are not credible."""
@@ -37,9 +43,33 @@ class NewtonUpdate:
         centre = merit.multipliers if self._error < RECENTRE else 0 * merit.multipliers
         plan = self.descent.plan(centre, penalty)
         change = largest(plan.solution.multipliers - centre)
+        self._latest = plan
         left_over = LEFT_OVER * largest(self.descent.point.violation)
         is_consistent = change / penalty <= max(left_over, 1e-9)
         return plan if is_consistent and change < min(LEAP * size, self.box) else None
+
+    def steered(self, merit: AugmentedLagrangian) -> float:
+        """The penalty, raised until its step gains a share of the feasibility that a step could."""
+        descent, penalty = self.descent, merit.penalty
+        violation = largest(descent.point.violation)
+        if self._latest is None or violation < STEER_FROM:
+            return penalty
+        possible = self._gain(self._latest)
+        for _ in range(STEER_TRIES):
+            if (
+                possible < 1e-3 * violation
+                or self._gain(descent.plan(merit.multipliers, penalty)) >= STEER * possible
+            ):
+                break
+            penalty *= 10
+        return penalty
+
+    def _gain(self, plan: Plan) -> float:
+        """The fall in the linearised violation over as much of the step as is within reach."""
+        point, step = self.descent.point, plan.solution.step
+        length = min(1.0, self.descent.reach / (largest(step / point.sizes) + 1e-300))
+        after = np.maximum(point.c + length * point.J.dot(step), point.problem.floor)
+        return float(np.linalg.norm(point.violation) - np.linalg.norm(after))
 
     def is_making_progress(self, iterate: Iterate) -> bool:
         """Whether a recent iterate cut the KKT error, or beat every other in f or in violation."""
