@@ -80,7 +80,7 @@ class Schedule(Passes):
                 return None
 
     def _iterate(self) -> Iterate:
-        """The point with the first-order update, or the last model's multipliers if they fit better.
+        """The point with the first-order update, or the last model's multipliers if better.
 
         Under a large penalty the update is mostly rounding error, and the model's estimate is not.
         """

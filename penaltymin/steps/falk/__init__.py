@@ -1,0 +1,1 @@
+"""The parts of Falk's relaxed interior method."""
