@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..problem.model import Model
+from ..problem.problem import Problem
 from ..problem.translate import Arguments, translate
 from ..steps.iterate import Iterate, Steps
 from ..validation import refuse_if_too_large
@@ -78,7 +79,8 @@ class Method:
         model = self.translate(given, options, own)
         with np.errstate(all="ignore"):  # NaN and inf are checked for where they matter
             manual = manual_scales(model, options)
-            start = first_iterate(model, options, manual, self.is_sparse(model, options, own))
+            is_sparse = self.is_sparse(model, options, own)
+            start = first_iterate(model, options, manual, is_sparse, self.problem_class(own))
             run = Run(start, options, observers, self.describe)
             driver = Driver(run, lambda start: self.steps(start, own), self.handling, manual)
             try:
@@ -93,6 +95,9 @@ class Method:
 
     def translate(self, given: Arguments, options: Options, own: Any) -> Model:
         return translate(given)
+
+    def problem_class(self, own: Any) -> Callable[..., Problem]:
+        return Problem
 
     def is_sparse(self, model: Model, options: Options, own: Any) -> bool:
         if self.handling.takes_sparse:

@@ -1,6 +1,6 @@
 """Builds the scaled problem and the first iterate from a model and the options."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,9 +23,15 @@ from .options import Options
 NUDGE = 1e-4
 
 
-def first_iterate(model: Model, options: Options, manual: ManualScales, is_sparse: bool) -> Iterate:
+def first_iterate(
+    model: Model,
+    options: Options,
+    manual: ManualScales,
+    is_sparse: bool,
+    pose: Callable[..., Problem] = Problem,
+) -> Iterate:
     _check_kept(model)
-    problem = Problem(
+    problem = pose(
         model, provisional_scales(model, manual), differences_for(model, options), is_sparse
     )
     point = _usable(problem.at_user(model.x0))

@@ -88,5 +88,8 @@ def hessian_model(name: str | None, problem: Problem, interval: int = 1) -> Hess
 
 def _pattern(problem: Problem) -> Matrix:
     """The free variables' part of `hess_sparsity`; without that option, a full pattern."""
+    colouring, free = problem.differences.hessian_colouring, problem.model.free
+    if colouring is not None:
+        return colouring.pattern[free][:, free]
     refuse_if_too_large("hessian='toint'", problem.n, "Give `hess_sparsity`.")
     return np.ones((problem.n, problem.n))

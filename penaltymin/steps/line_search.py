@@ -23,13 +23,15 @@ class Direction:
     """A step, the merit's slope along it, and the multipliers that go with it.
 
     `correct(t, error)` is the extra step that makes up for the rows missing their linearisation by
-    `error` at the length t.
+    `error` at the length t. An objective with kinks needs correcting too, and `repair(t, trial)`
+    then gives the extra step for every trial that is defined.
     """
 
     step: Vector
     slope: float
     multipliers: Vector
     correct: Callable[[float, Vector], Vector] | None = None
+    repair: Callable[[float, Point], Vector] | None = None
 
 
 def moved(point: Point, step: Vector) -> Point:
@@ -90,9 +92,11 @@ def _corrected(
     is_enough: Callable[[float], bool],
 ) -> Point | None:
     """The trial point moved back onto the linearised rows, if their curvature alone spoilt it."""
+    step = length * direction.step
+    if direction.repair is not None and trial.defined:
+        return _bent(point, step, direction.repair(length, trial))
     if direction.correct is None or not point.problem.m:
         return None
-    step = length * direction.step
     linear = point.c + point.J.dot(step)
     error = trial.c - linear
     if trial.defined:
@@ -104,7 +108,10 @@ def _corrected(
         error *= 1.1
     else:
         return None
-    correction = direction.correct(length, error)
+    return _bent(point, step, direction.correct(length, error))
+
+
+def _bent(point: Point, step: Vector, correction: Vector) -> Point | None:
     return moved(point, step + correction) if 0 < largest(correction) <= largest(step) else None
 
 

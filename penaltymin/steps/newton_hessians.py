@@ -45,7 +45,7 @@ class Differenced(Newton):
     """Differences of gradients, even where the caller gave a Hessian."""
 
     def compute(self, point: Point, multipliers: Vector) -> Matrix:
-        return complete_hessian(point, multipliers)
+        return complete_hessian(point, multipliers, use_given=False)
 
 
 class Diagonal(Differenced):
