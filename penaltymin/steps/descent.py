@@ -18,15 +18,16 @@ from .line_search import Direction, search
 from .merit import AugmentedLagrangian
 
 # The penalty at which the model's rows act as constraints.
-STIFF = 1e10
+STIFF = 1e12
 # A step may use up this share of the room in a keep_feasible row.
 TO_BOUNDARY = 0.995
-FIRST_REACH = 1.0
+FIRST_REACH = 10.0
 GROWTH = 4.0
 KEEP = 2.0
 FLOOR = 1e-4
 BIGREACH = 1
 REFACE = 1
+LSQ = 2
 YBLEND = 1
 
 
@@ -97,9 +98,23 @@ class Descent:
         self.hessian.update(self.point, new, multipliers)
         self.point, self.multipliers, self.curvature = new, multipliers, None
 
+    def _fitted(self) -> Vector:
+        point, problem = self.point, self.problem
+        n = problem.n
+        if self.sides is None:
+            rows, free = (point.c >= 0) | (problem.floor < 0), (problem.lower < point.x) & (point.x < problem.upper)
+        else:
+            rows, free = self.sides[n:] == 0, self.sides[:n] == 0
+        y = self.multipliers * rows
+        if rows.any() and free.any():
+            y[rows] -= np.linalg.lstsq(point.J[rows][:, free].T, point.lagrangian_gradient(y)[free], rcond=1e-3)[0]
+        return np.maximum(y, problem.floor)
+
     def _model(self, multipliers: Vector, penalty: float) -> QuadraticProgram:
         point, problem = self.point, self.problem
         if self.curvature is None:
+            if not self.hessian.is_definite and problem.m and (LSQ == 2 or LSQ and self.sides is None and not self.multipliers.any()):
+                self.multipliers = self._fitted()
             self.curvature = self.hessian.estimate(point, self.multipliers)
         softness, rows = np.full(problem.m, 1 / penalty), point.c
         if problem.model.has_kept:

@@ -40,7 +40,8 @@ class NewtonUpdate:
         size = max(1.0, largest(merit.multipliers))
         penalty = STIFF * size**STIFF_POWER
         # Dependent rows would keep a stale part of the old multipliers, so start from zero if far.
-        centre = merit.multipliers if self._error < RECENTRE else 0 * merit.multipliers
+        is_far = self._error > RECENTRE and largest(self.descent.point.violation) > 1e-7
+        centre = 0 * merit.multipliers if is_far else merit.multipliers
         plan = self.descent.plan(centre, penalty)
         change = largest(plan.solution.multipliers - centre)
         self._latest = plan
