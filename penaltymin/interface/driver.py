@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import largest
 from ..problem.functions import EvaluationLimit, TimeLimit
 from ..problem.noise import with_measured_noise
 from ..problem.point import Point
@@ -20,7 +21,7 @@ from .verdict import Residuals
 REVIEW_EVERY = 4  # iterations between checks of the scales and for unboundedness
 MOST_RESCALES = 30
 MOST_STRETCHES = 2
-FROM_FIRST = 2
+RETURN_TO_START = 2  # the attempt that gives up on where the method has got to
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Driver:
                     raise Ended(Status.UNBOUNDED, iterate)
                 if has_run_away(run.first, iterate):
                     return self._restart(None)
-                if rescaled := self._rescaled_if_drifted(iterate, residuals):
+                if rescaled := self._rescaled_if_drifted(previous, iterate, residuals):
                     return rescaled
 
     def _has_converged(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> bool:
@@ -128,11 +129,15 @@ class Driver:
         moved = None if noisy is None else iterate.moved_to(noisy)
         return moved if moved and moved.point.differentiable else None
 
-    def _rescaled_if_drifted(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
+    def _rescaled_if_drifted(
+        self, previous: Iterate, iterate: Iterate, residuals: Residuals
+    ) -> Iterate | None:
         if not self._rescales_left:
             return None
         problem = iterate.point.problem
-        scales = scales_on_the_way(iterate.point, self.manual, residuals.objective_magnitude)
+        # One step onto a stationary point says nothing against the objective's scale.
+        magnitude = max(residuals.objective_magnitude, largest(previous.point.g))
+        scales = scales_on_the_way(iterate.point, self.manual, magnitude)
         if not has_drifted(problem.scales, scales):
             return None
         self._rescales_left -= 1
@@ -157,13 +162,15 @@ class Driver:
             raise Ended(Status.STALLED)
         self._attempt += 1
         point = run.current.point
-        if residuals is None or self._attempt == FROM_FIRST:
+        if residuals is None or self._attempt == RETURN_TO_START:
             first = run.first.point
             point = point.problem.changed(scales=first.problem.scales).at_user(first.user_x)
+            needs_restoring = residuals is None and point.worst_violation > 0
         else:
             point = self._rescaled(point, residuals.objective_magnitude)
-            if not run.verdict.is_feasible(residuals):
-                point = self._rescaled(regain_feasibility(run, point, seed=self._attempt), 0.0)
+            needs_restoring = not run.verdict.is_feasible(residuals)
+        if needs_restoring:
+            point = self._rescaled(regain_feasibility(run, point, seed=self._attempt), 0.0)
         return Iterate(point, np.zeros(point.problem.m), attempt=self._attempt)
 
     def _rescaled(self, point: Point, objective_magnitude: float) -> Point:

@@ -30,7 +30,7 @@ class Headway:
         return self._idle == EXAMINE_AFTER
 
     def has_ceased(self, iterate: Iterate, residuals: Residuals) -> bool:
-        point, violation = iterate.point, largest(iterate.point.violation)
+        point, violation = iterate.point, iterate.point.worst_violation
         error = max(iterate.error, violation)
         self._idle += 1
         if residuals.infeasibility < 1e-4 and point.f < self._objective - 1e-9 * abs(point.f):

@@ -1,5 +1,6 @@
 """The one test of success, the same for every method and in any units."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +18,8 @@ from .options import Options
 # While steps still help, a run goes on to this share of the tolerances.
 AIM = 1e-2
 AIM_FEASIBLE = 1e-2
-# It settles for the tolerances themselves after this many iterates within them.
-LINGER = 5
+# It settles for the tolerances themselves after this many iterates within them that gain little.
+LINGER = 3
 PROBE = 1e-2
 # The most that inexact derivatives may excuse, relative to the gradient.
 MOST_EXCUSED = 2e-4
@@ -40,7 +41,7 @@ class Verdict:
         self.optimality_tolerance = options.optimality_tolerance
         self.feasibility_tolerance = options.feasibility_tolerance
         self._neighbourhood = Neighbourhood(scales)
-        self._lingered = 0
+        self._lingered, self._least_optimality = 0, math.inf
 
     def measure(self, iterate: Iterate) -> Residuals:
         """The residuals of the run's next iterate."""
@@ -55,13 +56,14 @@ class Verdict:
     def settle_for(self, residuals: Residuals) -> None:
         """Accept this much error from now on, because the caller's `ftol` allows it."""
         self.optimality_tolerance = max(self.optimality_tolerance, 2 * residuals.optimality)
-        self._lingered = LINGER
+        self._lingered = LINGER + 1
 
     def is_done(self, residuals: Residuals) -> bool:
         """Whether the tolerances are met and going on is not worth the evaluations."""
         if not self.is_met(residuals):
             return False
-        self._lingered += 1
+        self._lingered += residuals.optimality >= self._least_optimality / 2
+        self._least_optimality = min(self._least_optimality, residuals.optimality)
         return self._lingered > LINGER or (
             residuals.optimality <= AIM * self.optimality_tolerance
             and residuals.infeasibility <= AIM_FEASIBLE * self.feasibility_tolerance

@@ -16,7 +16,6 @@ from ..validation import check_choice, check_number
 FIRST_PENALTY = 10.0
 # The paper's constants, in the scaled problem.
 BOX = 1e12  # S is the multipliers no larger than this
-BLEND = 1
 ALPHA = 10.0  # with beta = 0
 THETA = 0.5
 FIRST_GAMMA = 0.3
@@ -78,7 +77,7 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
         multipliers = plan.solution.multipliers if plan else passes.merit.updated(point)
         iterate = Iterate(point, multipliers, penalty, descent.hessian)
         may_be_saddle = problem.has_any_hessian and (
-            max(iterate.error, largest(point.violation)) < NEARLY_STATIONARY
+            max(iterate.error, point.worst_violation) < NEARLY_STATIONARY
         )
         merit = descent.merit(multipliers, penalty)
         if isinstance(descent, SmearedNewton):  # its own steps leave saddles
@@ -92,9 +91,9 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
         if lower is not None:
             descent.move_to(lower, multipliers)
         elif plan and is_trusted and descent.advance(merit, plan, passes.step_limit):
-            passes.set(descent.multipliers if BLEND else multipliers, penalty)
+            passes.set(descent.multipliers, penalty)
         else:
             if newton:
-                passes.set(passes.merit.multipliers, min(newton.steered(passes.merit), 1e10))
+                passes.set(passes.merit.multipliers, newton.steered_penalty(passes.merit))
             if not passes.advance(descent):
                 return None

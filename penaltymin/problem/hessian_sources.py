@@ -9,6 +9,7 @@ from scipy.optimize import BFGS, SR1, HessianUpdateStrategy
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import Matrix, Vector
+from ..validation import refuse_if_too_large
 from .functions import Function, Memo, key_of
 
 SCHEMES = {"2-point": "forward", "3-point": "central", "cs": "complex"}
@@ -91,6 +92,7 @@ class _Strategy:
         # The objective's weight is only its scale, which must stay out of the strategy.
         factor = weights.item() if self.function.label == "fun" else 1.0
         if self.last is None:
+            refuse_if_too_large("A HessianUpdateStrategy", x.size, "Leave `hess` out.")
             self.strategy.initialize(x.size, "hess")
         elif (change := (jacobian - self.last[1]).T @ (weights / factor)).any():
             self.strategy.update(x - self.last[0], change)

@@ -17,6 +17,7 @@ LEAST_EXTENT = 1e-6
 # Where a gradient vanishes, its size at earlier points this near stands in for it.
 NEARBY = 0.1
 LANDMARKS = 20
+VALUE_FACTOR, LENT = 100.0, 1e-3
 
 
 class Magnitudes(NamedTuple):
@@ -56,7 +57,10 @@ class Neighbourhood:
         oldest = landmarks[0][1]
         if _distance(point, landmarks[-1][0]) > NEARBY / 10:
             landmarks.append((point.x, own))
-        return Magnitudes(max(own.objective, oldest.objective), np.maximum(own.rows, oldest.rows))
+        # A steep valley's walls look just like a vanishing gradient, except that f stays large.
+        # So lean on a landmark fully only as far as f itself is that size.
+        lent = max(min(oldest.objective, VALUE_FACTOR * abs(point.f)), LENT * oldest.objective)
+        return Magnitudes(max(own.objective, lent), np.maximum(own.rows, oldest.rows))
 
     def _convert(self, new: Scales) -> None:
         old, self._scales = self._scales, new

@@ -23,7 +23,6 @@ class Point:
     g: Vector
     J: Matrix
     user_jacobians: list[Matrix]  # of the objective and each constraint, in the caller's units
-    violation: Vector  # signed for equalities
     sizes: Vector  # how far each variable may sensibly move
     objective_weights: Vector = np.ones(1)  # on the values that `fun` returns, in the Lagrangian
 
@@ -39,6 +38,8 @@ class Point:
             self.values = model.values(self.user_x, self.key)
             self.user_f = self._objective(model.objective.value(self.user_x, self.key))
         self.c: Vector = (self.values[model.source] - model.limit) * problem.row_factors
+        self.violation: Vector = np.maximum(self.c, problem.floor)  # signed for equalities
+        self.worst_violation = largest(self.violation)
         self.defined = math.isfinite(self.user_f + largest(self.c))
         if self.defined:
             self.f = self.user_f / problem.scales.objective
@@ -47,8 +48,6 @@ class Point:
         # Reached only while an attribute is unset, so later reads cost nothing.
         if name in ("g", "J", "user_jacobians"):
             self._differentiate()
-        elif name == "violation":
-            self.violation = np.maximum(self.c, self.problem.floor)
         elif name == "sizes":
             self.sizes = np.maximum(abs(self.x), 1.0)
         else:

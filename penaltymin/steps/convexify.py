@@ -6,17 +6,20 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.linalg.lapack import dpotrf, dsyevd
 
-from ..arrays import Matrix, Vector, largest
+from ..arrays import TINY, Matrix, Vector, largest
 from ..subproblems.quadratic import Sides
 
 RANK_TOLERANCE = 1e-8
 # Eigenvalues below this share of the largest entry are rounding.
 RESOLUTION = 1e-13
-FLIP = 1.0
+# Every flat direction is held as if this share of the largest slope ran along it.
+SHARED_PULL = 0.3
+# A step along negative curvature may be at least this share of the reach.
+LEAST_STRIDE = 0.02
+# The most that the block across the face may be raised, relative to the Hessian.
 MOST_ACROSS = 1e6
-FLIP_ACROSS = 1.0
-SHARE = 0.3
-PULL_POS = 0.3
+# Negative curvature across the face is kept at this share, so that leaving a constraint is easy.
+MIRROR_ACROSS = 0.01
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class Face:
         rows = J[sides[n:] == 0][:, free]
         basis, rank = np.zeros((n, n)), 0
         if rows.size:
-            rows = rows / (np.sqrt((rows * rows).sum(1))[:, None] + 1e-300)
+            rows = rows / (np.sqrt((rows * rows).sum(1))[:, None] + TINY)
             Q, R, _ = qr(rows.T, pivoting=True, check_finite=False)
             rank = int(np.count_nonzero(abs(R.diagonal()) > RANK_TOLERANCE))
             basis[free, held.size :] = Q
@@ -42,58 +45,50 @@ class Face:
         basis[held, np.arange(held.size)] = 1.0
         return cls(basis[:, held.size + rank :], basis[:, : held.size + rank])
 
+    def curvatures(self, H: Matrix) -> tuple[Vector, Matrix]:
+        """H's eigenvalues along the face, least first, and their unit directions as columns."""
+        Z = self.tangent
+        if not Z.size:
+            return np.zeros(0), Z
+        values, vectors, _ = dsyevd(Z.T @ H @ Z)
+        return values, Z @ vectors
+
 
 def exceeds(H: Matrix, floor: float) -> bool:
     """Whether every eigenvalue of H is above the floor."""
     return not H.size or dpotrf(H - floor * np.eye(len(H)), overwrite_a=1, clean=0)[1] == 0
 
 
-def floored(H: Matrix, floor: float) -> Matrix:
-    """H with each eigenvalue replaced by max(|eigenvalue|, floor), after Greenstadt."""
+def floored(H: Matrix, floor: float, mirror: float = 1.0) -> Matrix:
+    """H with each eigenvalue v replaced by max(v, -mirror v, floor), after Greenstadt."""
     if exceeds(H, floor):
         return H
     values, vectors, _ = dsyevd(H)
-    return (vectors * np.maximum(np.maximum(values, -FLIP_ACROSS * values), floor)) @ vectors.T
+    return (vectors * np.maximum(np.maximum(values, -mirror * values), floor)) @ vectors.T
 
 
-def convexified(H: Matrix, face: Face, floor: float) -> Matrix:
-    """A positive definite matrix that differs from H along the face only where H is too flat."""
-    return sum(convex_parts(H, face, np.zeros(len(H)), 1.0, floor))
-
-
-def convex_parts(
-    H: Matrix, face: Face, gradient: Vector, reach: float, floor: float
-) -> tuple[Matrix, Matrix]:
-    """H made definite along the face, and what must be added across it to make all of it so.
+def convexified(
+    H: Matrix, face: Face, floor: float, gradient: Vector | None = None, reach: float = 1.0
+) -> Matrix:
+    """A positive definite matrix that differs from H along the face only where H is too flat.
 
     Along the face, each eigenvalue is raised until the step that `gradient` calls for in its
-    direction is within the reach. The second part changes the multipliers of a step that keeps the
-    active set, but not the step.
+    direction is within the reach. The block across the face is then raised until its Schur
+    complement is definite, which changes the multipliers of a step along the face but not the step.
     """
-    Z, Y = face.tangent, face.normal
-    floor = max(floor, RESOLUTION * largest(H))
-    explained = 0.0
-    if Z.size:
-        values, vectors, _ = dsyevd(Z.T @ H @ Z)
-        Z = Z @ vectors
-        pull = abs(gradient @ Z)
-        pull = np.where(values > floor, PULL_POS * pull, np.maximum(pull, SHARE * largest(pull)))
-        raised = np.maximum(np.maximum(np.maximum(values, -FLIP * values), pull / reach), floor)
-        coupling = Z.T @ H @ Y
-        raised = np.maximum(
-            raised, (coupling * coupling).sum(1) / (MOST_ACROSS * largest(H) + 1e-300)
-        )
-        explained = (coupling.T / raised) @ coupling
-        floor = max(floor, RESOLUTION * largest(explained))
-        H = H + (Z * (raised - values)) @ Z.T
+    size, Y = largest(H), face.normal
+    floor = max(floor, RESOLUTION * size)
+    values, Z = face.curvatures(H)
+    raised = abs(values)
+    if gradient is not None:
+        pull = abs(gradient @ Z) / reach
+        flat_pull = np.maximum(pull, SHARED_PULL * largest(pull))
+        mirrored = np.maximum(np.minimum(raised, flat_pull / LEAST_STRIDE), flat_pull)
+        raised = np.where(values > floor, np.maximum(values, SHARED_PULL * pull), mirrored)
+    coupling = Z.T @ H @ Y
+    raised = np.maximum(raised, (coupling * coupling).sum(1) / (MOST_ACROSS * size + TINY))
+    raised = np.maximum(raised, floor)
+    explained = (coupling.T / raised) @ coupling
     schur = Y.T @ H @ Y - explained
-    return H, Y @ (floored(schur, floor) - schur) @ Y.T
-
-
-def least_curvature(H: Matrix, face: Face) -> tuple[float, Vector]:
-    """The least eigenvalue of H along the face, with its unit direction."""
-    Z = face.tangent
-    if not Z.size:
-        return np.inf, np.zeros(len(H))
-    values, vectors, _ = dsyevd(Z.T @ H @ Z)
-    return float(values[0]), Z @ vectors[:, 0]
+    across = floored(schur, max(floor, RESOLUTION * largest(explained)), MIRROR_ACROSS) - schur
+    return H + (Z * (raised - values)) @ Z.T + Y @ across @ Y.T

@@ -11,24 +11,25 @@ from ..problem.point import Point
 from ..subproblems.active_set import cold_sides
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
-from .convexify import RESOLUTION, Face, convex_parts, exceeds
+from .active import fitted_multipliers, normal_step, sides_at
+from .convexify import RESOLUTION, Face, convexified, exceeds
 from .hessians import HessianModel, default_hessian
 from .iterate import Iterate
 from .line_search import Direction, search
 from .merit import AugmentedLagrangian
 
-# The penalty at which the model's rows act as constraints.
-STIFF = 1e12
+# From this penalty on, the model's rows act as constraints.
+STIFF = 1e10
 # A step may use up this share of the room in a keep_feasible row.
 TO_BOUNDARY = 0.995
+# The reach is the longest first trial, in units of the variables' sizes. It becomes these
+# multiples of the step after a first trial that succeeds, and after one that fails.
 FIRST_REACH = 10.0
-GROWTH = 4.0
-KEEP = 2.0
-FLOOR = 1e-4
-BIGREACH = 1
-REFACE = 1
-LSQ = 2
-YBLEND = 1
+AFTER_SUCCESS, AFTER_FAILURE = 4.0, 2.0
+# No direction is flatter than would make its step this many times the reach.
+LONGEST_STEP = 1e4
+# How many active sets an indefinite Hessian is made convex for, at most.
+FACES = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +53,8 @@ class Descent:
         self.multipliers = start.multipliers  # the estimate at which curvature is taken
         self.reach = FIRST_REACH
         self.sides: Sides | None = None
-        self.curvature: Matrix | None = None
+        self._curvature: Matrix | None = None
+        self._is_stiff = False  # whether the last plan treated the rows as constraints
         self._cap = np.full(self.problem.m, np.inf)
 
     def merit(self, multipliers: Vector, penalty: float) -> AugmentedLagrangian:
@@ -87,41 +89,31 @@ class Descent:
         if found is None:
             return False
         new, length = found
-        taken = length * size
-        self.reach = max(self.reach, GROWTH * taken) if length == first else KEEP * taken
-        if length < 1 and YBLEND:
+        if length == first:
+            self.reach = max(self.reach, AFTER_SUCCESS * length * size)
+        else:
+            self.reach = AFTER_FAILURE * length * size
+        if length < 1:
             multipliers = self.multipliers + length * (multipliers - self.multipliers)
+        self._is_stiff = plan.qp.softness.size > 0 and plan.qp.softness[0] <= 1 / STIFF
         self.move_to(new, multipliers)
         return True
 
     def move_to(self, new: Point, multipliers: Vector) -> None:
         self.hessian.update(self.point, new, multipliers)
-        self.point, self.multipliers, self.curvature = new, multipliers, None
-
-    def _fitted(self) -> Vector:
-        point, problem = self.point, self.problem
-        n = problem.n
-        if self.sides is None:
-            rows, free = (point.c >= 0) | (problem.floor < 0), (problem.lower < point.x) & (point.x < problem.upper)
-        else:
-            rows, free = self.sides[n:] == 0, self.sides[:n] == 0
-        y = self.multipliers * rows
-        if rows.any() and free.any():
-            y[rows] -= np.linalg.lstsq(point.J[rows][:, free].T, point.lagrangian_gradient(y)[free], rcond=1e-3)[0]
-        return np.maximum(y, problem.floor)
+        self.point, self.multipliers, self._curvature = new, multipliers, None
 
     def _model(self, multipliers: Vector, penalty: float) -> QuadraticProgram:
         point, problem = self.point, self.problem
-        if self.curvature is None:
-            if not self.hessian.is_definite and problem.m and (LSQ == 2 or LSQ and self.sides is None and not self.multipliers.any()):
-                self.multipliers = self._fitted()
-            self.curvature = self.hessian.estimate(point, self.multipliers)
-        softness, rows = np.full(problem.m, 1 / penalty), point.c
+        if self._curvature is None:
+            self._curvature = self._estimate_curvature(penalty >= STIFF)
+        softness, rows = np.empty(problem.m), point.c
+        softness.fill(1 / penalty)
         if problem.model.has_kept:
             softness[problem.kept] = min(1 / penalty, 1 / STIFF)
             rows = np.where(problem.kept, TO_BOUNDARY * rows, rows)
         return QuadraticProgram(
-            B=self.curvature,
+            B=self._curvature,
             g=point.g,
             J=point.J,
             r=rows + softness * multipliers,
@@ -132,19 +124,26 @@ class Descent:
             cap=self._cap,
         )
 
+    def _estimate_curvature(self, is_stiff: bool) -> Matrix:
+        # The last plan's multipliers belong to the last point. Unless they hold a penalty's own
+        # force, which F's curvature needs, fitting them to this point saves iterations.
+        follows_newton = self._is_stiff or self.sides is None
+        if is_stiff and follows_newton and not self.hessian.is_definite:
+            sides = sides_at(self.point) if self.sides is None else self.sides
+            self.multipliers = fitted_multipliers(self.point, sides, self.multipliers)
+        return self.hessian.estimate(self.point, self.multipliers)
+
     def _solve_convexified(self, qp: QuadraticProgram, is_stiff: bool) -> Solution:
-        point, H, g = self.point, qp.B, qp.g
+        point, H, size = self.point, qp.B, largest(self.point.sizes)
         residual = stationarity(point, point.lagrangian_gradient(self.multipliers))
-        reach = self.reach * (largest(point.sizes) if BIGREACH else 1)
-        floor = max(FLOOR * residual / reach / largest(point.sizes), 1e-14)
+        reach = self.reach * size
+        floor = max(residual / (size * reach * LONGEST_STEP), 1e-14) if size else 1.0
         if exceeds(H, max(floor, RESOLUTION * largest(H))):
             return solve_qp(qp, self.sides)
         sides = cold_sides(qp) if self.sides is None else self.sides
-        for _ in range(1 + REFACE):
-            face = Face.of(point.J, sides)
-            normal = _normal_step(qp, sides, face) if is_stiff else 0 * g
-            along, across = convex_parts(H, face, g + H @ normal, reach, floor)
-            qp.B = along + across
+        for _ in range(FACES):
+            gradient = qp.g + H @ normal_step(point, sides) if is_stiff else qp.g
+            qp.B = convexified(H, Face.of(point.J, sides), floor, gradient, reach)
             solution = solve_qp(qp, sides)
             if np.array_equal(solution.sides, sides):
                 break
@@ -155,14 +154,3 @@ class Descent:
         qp, solution = plan.qp, plan.solution
         bent = solve_qp(replace(qp, r=qp.r + error / length), solution.sides)
         return length * (bent.step - solution.step)
-
-
-def _normal_step(qp: QuadraticProgram, sides: Sides, face: Face) -> Vector:
-    """The shortest step that meets the active rows and bounds."""
-    n = qp.g.size
-    step = np.where(sides[:n] > 0, qp.upper, np.where(sides[:n] < 0, qp.lower, 0.0))
-    rows, free = sides[n:] == 0, sides[:n] == 0
-    if rows.any() and free.any():
-        J = qp.J[rows]
-        step[free] = np.linalg.lstsq(J[:, free], -qp.r[rows] - J @ step, rcond=1e-8)[0]
-    return step

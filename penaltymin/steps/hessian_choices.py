@@ -66,6 +66,8 @@ class HessianOptions:
         kept, name = start.hessian, self.hessian
         if kept is not None and (name is None or type(kept) is HESSIANS[name]):
             return kept
+        if name is None:
+            return default_hessian(start.point.problem, start.attempt)
         return hessian_model(name, start.point.problem, int(self.hessian_interval))
 
 

@@ -126,6 +126,7 @@ def default_hessian(problem: Problem, attempt: int = 0) -> HessianModel:
 
     Every other attempt after a stall does without the given ones, which often lead the same way.
     """
-    if not problem.has_any_hessian and not problem.has_all_hessians or attempt % 2:
+    has_none = not (problem.has_any_hessian or problem.has_all_hessians)
+    if has_none or attempt % 2 and not problem.is_sparse:
         return DampedBFGS(problem)
     return HessianModel(problem) if problem.has_all_hessians else GivenPlusSR1(problem)

@@ -53,14 +53,14 @@ def search(
     """The first differentiable point, and its length, at which the merit falls enough."""
     step, slope = direction.step, min(direction.slope, 0.0)
     start = merit_at(merit, point)
-    violation_limit = max(VIOLATION_FREE, VIOLATION_GROWTH * largest(point.violation))
+    violation_limit = max(VIOLATION_FREE, VIOLATION_GROWTH * point.worst_violation)
     size, noise = largest(step / point.sizes), None
 
     def is_enough(value: float) -> bool:
         return value <= start + armijo * length * slope + (noise or 0.0)
 
     def accepts(trial: Point, value: float) -> bool:
-        is_near = is_enough(value) and largest(trial.violation) <= violation_limit
+        is_near = is_enough(value) and trial.worst_violation <= violation_limit
         return is_near and trial.key != point.key and trial.differentiable
 
     for _ in range(trials):

@@ -1,61 +1,75 @@
 """Leaves a stationary point along a direction of negative curvature."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..arrays import Vector, largest
+from ..arrays import Matrix, Vector, largest
 from ..problem.point import Point
 from ..subproblems.quadratic import Sides
-from .convexify import Face, least_curvature
+from .active import cancelling_step, sides_at
+from .convexify import Face
 from .hessians import HessianModel
 from .line_search import Direction, search
-from .merit import AugmentedLagrangian
+from .merit import AugmentedLagrangian, merit_at
 
 # Curvature above this share of the Hessian's largest entry, and of the gradient's, counts as flat.
 FLAT = 1e-7
 # A multiplier below this share of the gradient does not hold its constraint active.
 WEAK = 1e-8
-FIRST_LENGTH = 0.5
+# A constraint that stops a step within this share of its length is in the way.
+BLOCKING = 1e-6
+FACES = 10
 TRIALS = 8
 
 
 def way_down(point: Point, merit: AugmentedLagrangian, hessian: HessianModel) -> Point | None:
-    """A point of lower F along the least curvature that keeps the binding constraints, if any."""
+    """A point of lower F along negative curvature that keeps the binding constraints, if any."""
     multipliers = merit.updated(point)
     H = hessian.estimate(point, multipliers)
     sides = _binding(point, multipliers)
-    curvature, direction = least_curvature(H, Face.of(point.J, sides))
-    if curvature >= -FLAT * max(largest(H), largest(point.g)):
+    step = _concave_step(point, H, sides, merit.gradient(point))
+    if step is None:
         return None
-    length = FIRST_LENGTH / largest(direction / point.sizes)
-    # The line search asks for a share of a slope; this one is a share of the quadratic fall.
-    slope = 0.5 * curvature * length**2
-    downhill = Direction(
-        length * direction, slope, multipliers, lambda _, error: _pull_back(point, sides, error)
-    )
-    if merit.gradient(point).dot(direction) > 0:
-        downhill = replace(downhill, step=-downhill.step)
-    for way in (downhill, replace(downhill, step=-downhill.step)):
-        found = search(point, merit, way, trials=TRIALS)
-        if found is not None and merit.of(found[0].f, found[0].c) < merit.of(point.f, point.c):
-            return found[0]
-    return None
+    # The line search asks for a share of a slope; here that is a share of the quadratic fall.
+    fall = 0.5 * float(step @ H @ step)
+    direction = Direction(step, fall, multipliers, lambda _, e: cancelling_step(point, sides, e))
+    found = search(point, merit, direction, trials=TRIALS)
+    return found[0] if found and merit_at(merit, found[0]) < merit_at(merit, point) else None
 
 
 def _binding(point: Point, multipliers: Vector) -> Sides:
-    problem, weak = point.problem, WEAK * largest(point.g)
-    gradient = point.lagrangian_gradient(multipliers)
-    at_upper = (point.x >= problem.upper) & (gradient < -weak)
-    at_lower = (point.x <= problem.lower) & (gradient > weak)
-    idle = multipliers <= problem.floor + weak
-    return np.concatenate([at_upper.view(np.int8) - at_lower, -idle.view(np.int8)])
+    """The constraints that a multiplier holds active."""
+    weak, n = WEAK * largest(point.g), point.x.size
+    sides = sides_at(point)
+    sides[:n] *= sides[:n] * point.lagrangian_gradient(multipliers) < -weak
+    sides[n:] = np.where(multipliers > point.problem.floor + weak, 0, -1)
+    return sides
 
 
-def _pull_back(point: Point, sides: Sides, error: Vector) -> Vector:
-    """The shortest step of the free variables that cancels the binding rows' error."""
-    n = point.x.size
-    free, rows = sides[:n] == 0, sides[n:] == 0
-    step = np.zeros(n)
-    step[free] = np.linalg.lstsq(point.J[rows][:, free], -error[rows])[0]
-    return step
+def _concave_step(point: Point, H: Matrix, sides: Sides, gradient: Vector) -> Vector | None:
+    """A feasible step of negative curvature. Constraints in its way are added to `sides`."""
+    flat = FLAT * max(largest(H), largest(point.g))
+    for _ in range(FACES):
+        values, directions = Face.of(point.J, sides).curvatures(H)
+        concave = directions[:, values < -flat]
+        if not concave.size:
+            return None
+        # Taking all of them at once leaves a saddle of many dimensions in one step.
+        step = concave @ np.where(gradient @ concave > 0, -1.0, 1.0)
+        step /= largest(step / point.sizes)
+        ways = [(way, _room(point, sides, way)) for way in (step, -step)]
+        for way, room in ways:
+            if room.min() > BLOCKING:
+                return min(room.min(), 1.0) * way
+        way, room = min(ways, key=lambda pair: np.count_nonzero(pair[1] <= BLOCKING))
+        blocked = room <= BLOCKING
+        sides[blocked] = np.concatenate([np.sign(way), np.zeros(point.c.size)])[blocked]
+    return None
+
+
+def _room(point: Point, sides: Sides, step: Vector) -> Vector:
+    """The multiple of the step at which each bound and inactive row would stop it."""
+    problem, n = point.problem, step.size
+    to_bounds = np.where(step > 0, problem.upper - point.x, point.x - problem.lower)
+    rates = np.concatenate([abs(step), point.J.dot(step) * (sides[n:] != 0)])
+    slack = np.concatenate([to_bounds, np.maximum(-point.c, 0.0)])
+    return np.divide(slack, rates, out=np.full(rates.size, np.inf), where=rates > 1e-10)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Matrix, Vector, largest
-from ...problem.point import Point
 from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
 from ..convexify import RESOLUTION, floored
