@@ -1,13 +1,27 @@
-"""Those who watch a run: the caller's callback and the printed log."""
+"""Those who watch a run: the caller's callback, the log, the progress bar and the history."""
 
 import contextvars
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from ..arrays import largest
 from .options import Options
+
+# The table's columns: heading, field, width and format.
+COLUMNS = (
+    ("nit", "nit", 5, "d"),
+    ("nfev", "nfev", 8, "d"),
+    ("objective", "fun", 16, ".8e"),
+    ("violation", "constr_violation", 10, ".2e"),
+    ("optimality", "optimality", 10, ".2e"),
+    ("step", "step", 10, ".2e"),
+    ("penalty", "penalty", 10, ".2e"),
+)
+HEADING_EVERY = 50
 
 
 class Observer:
@@ -48,21 +62,32 @@ class Callback(Observer):
             raise StopIteration
 
 
+def record_of(state: OptimizeResult, previous: dict[str, Any] | None) -> dict[str, Any]:
+    """What the table and the history keep of a state. A value that does not exist is NaN."""
+    record = {field: state.get(field) for _, field, _, _ in COLUMNS}
+    record["step"] = largest(state.x - previous["x"]) if previous and state.nit else None
+    record["x"] = state.x.copy()
+    return {field: math.nan if value is None else value for field, value in record.items()}
+
+
 class Log(Observer):
     """Prints a summary and, if asked, a line for each iteration."""
 
     def __init__(self, with_table: bool) -> None:
         self.with_table = with_table
+        self._last: dict[str, Any] | None = None
 
     def step(self, state: OptimizeResult) -> None:
         if not self.with_table:
             return
-        if state.nit == 0:
-            print(f"{'nit':>5} {'nfev':>7} {'objective':>16} {'violation':>10} {'optimality':>10}")
-        print(
-            f"{state.nit:5} {state.nfev:7} {state.fun:16.8e} "
-            f"{state.constr_violation:10.2e} {state.optimality:10.2e}"
+        if state.nit % HEADING_EVERY == 0:
+            print(*(heading.rjust(width) for heading, _, width, _ in COLUMNS))
+        self._last = record = record_of(state, self._last)
+        cells = (
+            ("-" if math.isnan(record[field]) else format(record[field], form)).rjust(width)
+            for _, field, width, form in COLUMNS
         )
+        print(*cells, flush=True)
 
     def finish(self, result: OptimizeResult) -> None:
         print(result.message)
@@ -71,8 +96,58 @@ class Log(Observer):
         )
 
 
+class Progress(Observer):
+    """A tqdm bar. It has a length only when the caller set `maxiter`."""
+
+    def __init__(self, maxiter: float | None) -> None:
+        try:
+            from tqdm import tqdm
+        except ImportError as error:
+            raise ImportError(
+                'Option `progress` needs tqdm: pip install "penaltymin[progress]"'
+            ) from error
+        # tqdm's monitor is a thread that would outlive the run.
+        self._bar_class = type("Bar", (tqdm,), {"monitor_interval": 0})
+        self._total = int(maxiter) if maxiter and math.isfinite(maxiter) else None
+        self._bar: Any = None
+
+    def step(self, state: OptimizeResult) -> None:
+        if self._bar is None:  # not before now, so that bad input leaves no bar behind
+            self._bar = self._bar_class(total=self._total, miniters=1)
+        self._show(state)
+        self._bar.update(1 if state.nit else 0)
+
+    def finish(self, result: OptimizeResult) -> None:
+        if self._bar is not None:
+            self._show(result)
+            self._bar.total = self._total and self._bar.n  # the run is complete, at any length
+            self._bar.close()
+
+    def _show(self, state: OptimizeResult) -> None:
+        errors = f"violation={state.constr_violation:.1e}, optimality={state.optimality:.1e}"
+        self._bar.set_postfix_str(f"fun={state.fun:.6g}, {errors}", refresh=False)
+
+
+class History(Observer):
+    """Gives the result a `history`: one dict for the start and one for each iteration."""
+
+    def __init__(self) -> None:
+        self.records: list[dict[str, Any]] = []
+
+    def step(self, state: OptimizeResult) -> None:
+        self.records.append(record_of(state, self.records[-1] if self.records else None))
+
+    def finish(self, result: OptimizeResult) -> None:
+        result["history"] = self.records
+
+
 def observers_for(callback: Callable[..., Any] | None, options: Options) -> list[Observer]:
+    """The callback comes last, so that the others see an iterate at which it stops the run."""
     observers: list[Observer] = []
+    if options.history:
+        observers.append(History())
+    if options.progress:
+        observers.append(Progress(options.maxiter))
     is_displayed = options.disp and options.iprint > 0
     if is_displayed or options.verbose:
         observers.append(Log(with_table=is_displayed or options.verbose > 1))
