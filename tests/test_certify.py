@@ -64,6 +64,25 @@ def test_the_floor_of_a_valley_is_not_stationary(along):
     assert ROSENBROCK.jac(x) @ certificate.descent_direction < 0
 
 
+def test_a_faint_slope_that_lasts_is_not_stationary():
+    certificate = certify([0, 0.5], lambda x: x[0] + 2e-5 * x[1], bounds=[(0, 1)] * 2)
+    assert certificate.verdict == "not stationary"
+    assert_allclose(certificate.descent_direction, [0, -1], atol=1e-6)
+
+
+@given(st.integers(0, 10**6))
+def test_a_way_out_of_a_crowded_vertex_is_found(seed):
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(30, 8)) * 10.0 ** rng.uniform(-2, 2, 8)
+    A[:, 0] = np.where(np.arange(30) < 20, 0, abs(A[:, 0]))
+    cost = rng.uniform(0, 1, 20) @ A[:20]
+    cost[0] = -0.01 * abs(cost).max()
+    certificate = certify(np.zeros(8), lambda x: cost @ x, constraints=LinearConstraint(A, 0))
+    assert certificate.verdict == "not stationary"
+    direction = certificate.descent_direction
+    assert cost @ direction < 0 and (A @ direction > -1e-5 * abs(A).max()).all()
+
+
 def test_a_descent_direction_keeps_the_active_constraints():
     certificate = certify(
         [0, 1, 0],

@@ -19,7 +19,7 @@ from .posing import visit
 RESOLUTION, DIFFERENCED_RESOLUTION = 1e-10, 1e-7
 # And in an eigenvalue, relative to the Hessian's terms: exact, and from differences of gradients.
 CURVATURE_RESOLUTION, GRADIENT_DIFFERENCES = 1e-11, 1e-7
-CORRECTIONS = 10
+CORRECTIONS, RELEASES = 10, 100
 ROUNDING = 1e-12
 
 Guess = tuple[Mask, Vector]  # the limits that hold, and their multipliers
@@ -36,11 +36,8 @@ class Local:
         self._faces: dict[bytes, DenseFace | SparseFace] = {}
         self._curvatures: dict[bytes, DenseCurvature | SparseCurvature] = {}
         # The limits that resist the gradient, and the multipliers that fit it best.
-        # Correcting a guess keeps its signs where dependent limits leave them open.
-        self.held, known = guess or self._resisting()
-        known = np.where(self.held, known, 0.0)
-        change = self.face(self.held).multipliers(point.g + self.A.T @ known)
-        self.fitted = known + self.spread(self.held, change)
+        self.held, known = guess or self._with_right_signs(*self._resisting())
+        self.fitted = self._fit(self.held, known)
         self.residual = point.g + self.A.T @ self.fitted
 
     def face(self, held: Mask) -> DenseFace | SparseFace:
@@ -90,6 +87,26 @@ class Local:
         gradient = self.point.g + self.A.T @ known
         step, change = self.curvature(held).newton(gradient, self.r[held], shift)
         return Estimate(self, held, step, known + self.spread(held, change))
+
+    def _fit(self, held: Mask, known: Vector) -> Vector:
+        """Correcting known multipliers keeps their signs where dependent limits leave them open."""
+        known = np.where(held, known, 0.0)
+        return known + self.spread(
+            held, self.face(held).multipliers(self.point.g + self.A.T @ known)
+        )
+
+    def _with_right_signs(self, held: Mask, known: Vector) -> Guess:
+        """Move towards the best fit, releasing each limit whose multiplier reaches zero."""
+        unequal = ~self.limits.is_equality
+        known = np.where(unequal, np.maximum(known, 0.0), known)
+        for _ in range(RELEASES):
+            fitted = self._fit(held, known)
+            if not (negative := unequal & (fitted < -ROUNDING)).any():
+                break
+            shares = np.where(negative, known / (known - fitted), np.inf)
+            self._faces.clear()
+            held, known = held & (shares > shares.min()), known + shares.min() * (fitted - known)
+        return held, known
 
     def _resisting(self) -> Guess:
         """The limits with a multiplier when the gradient is projected on the feasible set."""

@@ -141,7 +141,7 @@ class Examination:
         return self._measure(lambda local: self._again(local).strength, noise)
 
     def _relative_slope(self, way: Vector) -> float:
-        local, point, problem = self.projection, self.point, self.point.problem
+        local, point = self.projection, self.point
         if largest(way) <= ROUNDING * ROUNDING:
             return 0.0
         way = way / largest(way)
@@ -152,12 +152,18 @@ class Examination:
         slope = max(abs(local.residual @ way) - error * abs(way).sum(), 0.0)
         bend = -self.here.curvature(self.held).least  # at a saddle, curvatures cancel along `way`
         variation = max(max(largest(point.g), bend) * (way @ way), way @ (self.here.H @ way))
-        multipliers = self.limits.per_row(local.fitted)
-        for length in (PROBE, -PROBE):
-            if slope <= self.tol * variation:
-                break
-            near = problem.at(clip(point.x + length * way, problem.lower, problem.upper))
-            if near.defined:
-                change = near.f - point.f + multipliers @ (near.c - point.c)
-                variation = max(variation, abs(change) / PROBE)
-        return float(slope / variation) if slope else 0.0
+        if slope <= self.tol**2 * variation:
+            return float(slope / variation) if slope else 0.0
+        way = -way if local.residual @ way > 0 else way
+        changes = {length: self._change(length * way) for length in (PROBE, -PROBE, PROBE / 10)}
+        variation = max(variation, abs(changes[PROBE]) / PROBE, abs(changes[-PROBE]) / PROBE)
+        # A slope that lasts is no rounding of x. At unit curvature its fall implies this distance.
+        falls = [-c for length, c in changes.items() if 0.3 < -c / (length * slope) < 1.5 and c < 0]
+        return float(max(slope / variation, (max(falls, default=0.0) / variation) ** 0.5))
+
+    def _change(self, step: Vector) -> float:
+        """In the Lagrangian, which follows the objective along curved limits; 0 if undefined."""
+        point, problem = self.point, self.point.problem
+        near = problem.at(clip(point.x + step, problem.lower, problem.upper))
+        multipliers = self.limits.per_row(self.projection.fitted)
+        return float(near.f - point.f + multipliers @ (near.c - point.c)) if near.defined else 0.0
