@@ -59,10 +59,12 @@ class Method:
         if common.warm_start is not None:
             given = replace(given, x0=warm_x(x0, common.warm_start))
         observers = observers_for(callback, common)
-        result = self.solve(given, common, own, observers)
-        for observer in observers:
-            observer.finish(result)
-        return result
+        try:
+            return _finished(self.solve(given, common, own, observers), observers)
+        except KeyboardInterrupt as interrupt:
+            if "result" in vars(interrupt):
+                _finished(vars(interrupt)["result"], observers)
+            raise
 
     def solve(
         self, given: Arguments, options: Options, own: Any, observers: list[Observer]
@@ -87,8 +89,6 @@ class Method:
                 return self._result(run, driver.drive(began))
             except KeyboardInterrupt as interrupt:
                 result = self._result(run, Ended(Status.CALLBACK, reason="Interrupted."))
-                for observer in observers:
-                    observer.finish(result)
                 vars(interrupt)["result"] = result
                 interrupt.add_note("The best point so far is in this exception's `result`.")
                 raise
@@ -110,7 +110,7 @@ class Method:
 
     def _result(self, run: Run, ended: Ended) -> OptimizeResult:
         final = ended.iterate or run.best
-        message = ended.reason or explain(ended.status, final)
+        message = explain(ended.status, final, ended.reason)
         result = self.describe(final, run.nit)
         result.update(status=ended.status, success=ended.status == Status.SUCCESS, message=message)
         result.setdefault("hess", remembered_hessian(final))
@@ -125,3 +125,9 @@ class Method:
 
     def __repr__(self) -> str:
         return f"penaltymin.{self.__name__}"
+
+
+def _finished(result: OptimizeResult, observers: list[Observer]) -> OptimizeResult:
+    for observer in observers:
+        observer.finish(result)
+    return result
