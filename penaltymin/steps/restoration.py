@@ -9,7 +9,9 @@ import numpy as np
 from ..problem.optimality import stationarity
 from ..problem.point import Point
 from .descent import Descent
+from .interior_descent import InteriorDescent
 from .iterate import Iterate
+from .merit import AugmentedLagrangian
 
 # The violation is stationary when a step of the variables' size would change it by this share.
 FLAT = 1e-6
@@ -28,7 +30,8 @@ def restore(point: Point) -> Iterator[Point]:
     problem = point.problem
     rows_only = problem.changed(scales=replace(problem.scales, objective=math.inf))
     zero = np.zeros(problem.m)
-    descent = Descent(Iterate(rows_only.at(point.x), zero))
+    start = Iterate(rows_only.at(point.x), zero)
+    descent = InteriorDescent(start, first_mu=1e-3) if problem.is_sparse else Descent(start)
     mark, slow = math.inf, 0
     while slow < SLOW_STEPS:
         size = float(np.linalg.norm(descent.point.violation))
@@ -39,6 +42,8 @@ def restore(point: Point) -> Iterator[Point]:
             return
         # Under this penalty the multipliers have length one, and the model is nearly Gauss-Newton.
         penalty = min(10 / size, 1e12)
-        if not descent.step(descent.merit(zero, penalty)):
+        if isinstance(descent, InteriorDescent):
+            descent.mu = max(min(descent.mu / 2, size), descent.least_mu)
+        if not descent.step(AugmentedLagrangian(zero, penalty, problem.floor)):
             return
         yield problem.at(descent.point.x)

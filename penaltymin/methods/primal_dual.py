@@ -1,0 +1,75 @@
+"""The method of multipliers with a primal-dual barrier for the bounds and the inequalities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import largest
+from ..steps.interior_descent import FIRST_MU, InteriorDescent
+from ..steps.iterate import Iterate, Steps
+from ..steps.merit import AugmentedLagrangian
+from ..steps.path_following import PathFollowing
+from .augmented_lagrangian import NEARLY_STATIONARY, AugmentedLagrangianOptions, LimitedPenalty
+
+# Newton's steps are tried again when the passes have cut the violation to this share.
+RECOVERED = 0.5
+# Multipliers beyond this, left by Newton steps that failed, are not worth keeping.
+PLAUSIBLE = 1e3
+ENTRY = 10.0
+
+
+def primal_dual(
+    start: Iterate, options: AugmentedLagrangianOptions, power: int = 1, first_mu: float = FIRST_MU
+) -> Steps:
+    """Follow the central path by Newton steps; where they fail, make passes of Algorithm 2.
+
+    `power` is 1 for the logarithmic barrier and 2 for the inverse one.
+    """
+    problem = start.point.problem
+    yield replace(start, settled=not problem.has_any_hessian)
+    descent = InteriorDescent(start, power, first_mu * 0.1**start.attempt)
+    path = PathFollowing(descent, predicts=power == 1 and start.attempt % 2 == 0)
+    penalty = options.penalty * 10.0**start.attempt
+    passes = LimitedPenalty(AugmentedLagrangian(descent.state.multipliers, penalty, problem.floor))
+    is_second_order = options.multiplier_update == "second_order"
+    follows_path, goal = is_second_order, 0.0
+    while True:
+        if follows_path and not path.advance():
+            follows_path, goal = False, RECOVERED * descent.state.violation
+            _hand_over(descent, passes)
+        if not follows_path:
+            merit = passes.merit
+            if not passes.advance(descent):
+                return None
+            has_recovered = descent.state.violation <= goal or (
+                passes.merit is not merit and largest(descent.state.rows) < 1e-6
+            )
+            follows_path = is_second_order and has_recovered
+
+        multipliers, penalty = descent.state.multipliers, passes.merit.penalty
+        iterate = Iterate(descent.point, multipliers, penalty, descent.hessian)
+        iterate.details["barrier_parameter"] = descent.mu**power * problem.scales.objective
+        may_be_saddle = (
+            problem.has_any_hessian
+            and descent.was_indefinite
+            and max(iterate.error, largest(descent.point.violation)) < NEARLY_STATIONARY
+        )
+        merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
+        lower = descent.way_down(merit, path.penalty) if may_be_saddle else None
+        iterate.settled = lower is None
+        yield iterate
+        if lower is not None:
+            descent.move_to(lower)
+
+
+def _hand_over(descent: InteriorDescent, passes: LimitedPenalty) -> None:
+    """Start the passes from what the Newton steps left."""
+    state, violation = descent.state, largest(descent.state.rows)
+    centre = state.multipliers
+    if largest(centre) > PLAUSIBLE * descent.scale and violation > 1e-6:
+        centre = np.zeros(centre.size)
+        central = (descent.mu / state.gaps) ** descent.barrier.power
+        duals = np.minimum(state.duals, np.maximum(central, descent.scale))
+        descent.move_to(state.with_duals(centre, duals))
+    descent.damping = 0.0
+    passes.set(centre, max(passes.merit.penalty, ENTRY * descent.scale / max(violation, 1e-4)))

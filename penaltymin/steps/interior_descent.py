@@ -1,0 +1,159 @@
+"""The state of a primal-dual barrier iteration, and its steps on an augmented Lagrangian."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import EPS, TINY, Vector, largest
+from ..problem.optimality import stationarity
+from ..problem.point import Point
+from ..subproblems.newton_system import NewtonSystem
+from .hessians import default_hessian
+from .interior_point import Barrier, InteriorPoint, cold_start, warm_start
+from .interior_step import Found, Linearisation, Search, Step
+from .iterate import Iterate
+from .limited_memory import default_sparse_hessian
+from .merit import AugmentedLagrangian
+
+FIRST_MU = 0.1
+TO_BOUNDARY = 0.99
+ARMIJO = 1e-4
+SHORTEST = 1e-12
+# No step changes a variable by more than this many times its size.
+REACH = 10.0
+# Levenberg and Marquardt's damping: what stays in any case, and how it answers the line search.
+LEAST_DAMPING = 1e-8
+DAMPING_GAIN, DAMPING_DECAY = 0.3, 0.25
+# Least-squares multipliers beyond this come from dependent rows, and are not used.
+PLAUSIBLE = 1e3
+# Curvature above this share of the objective's scale counts as flat.
+FLAT = 1e-6
+PROX = 0.1
+
+
+class InteriorDescent:
+    """Minimises F plus a barrier on the bounds and the slacks, one factorisation a step."""
+
+    def __init__(self, start: Iterate, power: int = 1, first_mu: float = FIRST_MU) -> None:
+        self.problem = problem = start.point.problem
+        self.barrier = Barrier(problem, power)
+        self.system = NewtonSystem(problem.is_sparse)
+        fresh_hessian = default_sparse_hessian if problem.is_sparse else default_hessian
+        self.hessian = start.hessian or fresh_hessian(problem)
+        self.damping, self.was_indefinite = 0.0, True
+        self._loaded: InteriorPoint | None = None
+        if weight := start.details.get("barrier_parameter"):
+            self.mu = min((weight / problem.scales.objective) ** (1 / power), first_mu)
+            self.state = warm_start(self.barrier, start, self.mu, 1e-3 * self.mu)
+        elif not start.multipliers.any():
+            self.mu = first_mu
+            self.state = self._with_fitted_multipliers(cold_start(self.barrier, start.point))
+        else:
+            error = max(start.error, largest(start.point.violation))
+            self.mu = min(max(0.1 * error, 1e-10), first_mu)
+            self.state = warm_start(self.barrier, start, self.mu, self.mu)
+        self._measure()
+
+    def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
+        if self._loaded is not self.state:
+            self._curvature = self.hessian.estimate(self.point, self.state.multipliers)
+            self.system.load(self._curvature, self.point.J)
+            self._loaded = self.state
+        damping = self.damping + LEAST_DAMPING * min(self.scale, error)
+        damping += PROX * self.mu if self.state.gaps.size and error else 0.0
+        return Linearisation(self.system, self.state, centre, penalty, damping, self.scale)
+
+    def accept(self, found: Found, step: Step, slope: float) -> None:
+        """Move on, and damp the next step by as much as this one was too long."""
+        if found.length == found.allowed:
+            self.damping *= DAMPING_DECAY
+        elif found.length < found.allowed / 2 and largest(step.x) > 1e-8:
+            relative = step.x / self.point.sizes
+            curvature = abs(slope) / (relative.dot(relative) + TINY)
+            self.damping += DAMPING_GAIN * curvature * (found.allowed / found.length - 1)
+        self.was_indefinite = self.system.shift + self.damping > FLAT * self.scale
+        self.move_to(found.state)
+
+    def move_to(self, state: InteriorPoint) -> None:
+        if state.point.key != self.point.key:
+            self.hessian.update(self.point, state.point, state.multipliers)
+        self.state = state
+        self._measure()
+
+    def has_minimised(self, merit: AugmentedLagrangian, tolerance: float) -> bool:
+        self.mu = max(min(self.mu, 0.1 * tolerance), self.least_mu)
+        state = self.state
+        implied = merit.multipliers + merit.penalty * state.rows
+        implied[self.problem.kept] = state.multipliers[self.problem.kept]
+        on_slacks = implied[self.problem.n_eq :]
+        room = np.where(on_slacks > 0, state.slacks, 1.0)
+        error = stationarity(self.point, self.point.lagrangian_gradient(implied))
+        return max(error, largest(on_slacks * room)) <= tolerance
+
+    def step(self, merit: AugmentedLagrangian, limit: float = math.inf) -> bool:
+        """An Armijo step on the barrier augmented Lagrangian. False if that will not fall."""
+        state, mu = self.state, self.mu
+        model = self.linearise(merit.multipliers, merit.penalty)
+        forces = self.barrier.forces(state.gaps, mu)
+        if (step := model.step(forces)) is None:
+            return False
+        implied = merit.multipliers + merit.penalty * state.rows
+        implied[self.problem.kept] = 0.0
+        slope = self.point.g.dot(step.x) - forces.dot(step.gaps)
+        slope += implied.dot(model.row_changes(step))
+        value = self._value(state, merit)
+        level = value + 10 * (self.point.noise(implied) + EPS * abs(value))
+
+        def falls(trial: InteriorPoint, length: float) -> bool:
+            return self._value(trial, merit) <= level + ARMIJO * length * slope
+
+        found = Search(model, mu, TO_BOUNDARY, falls).along(step, min(limit, REACH), SHORTEST)
+        if found is None:
+            return False
+        self.accept(found, step, slope)
+        return self.point.key != state.point.key or self._value(self.state, merit) < value
+
+    def way_down(self, merit: AugmentedLagrangian, stiff: float) -> InteriorPoint | None:
+        """A lower state along negative curvature that keeps the binding constraints, if any."""
+        state, self.damping = self.state, 0.0
+        model = self.linearise(state.multipliers, stiff, error=0.0)
+        flat = FLAT * max(self.scale, 1e-2)
+        least = self.system.negative_curvature(model.diagonal, model.softness, flat)
+        if least is None:
+            return None
+        curvature, vector = least
+        size = 0.5 / largest(vector[: self.problem.n] / self.point.sizes)
+        value = self._value(state, merit) - 10 * self.point.noise(state.multipliers)
+
+        def falls(trial: InteriorPoint, length: float) -> bool:
+            return self._value(trial, merit) < value + 0.1 * curvature * (size * length) ** 2
+
+        for way in (size, -size):
+            step = model.unpack(way * vector)
+            if found := Search(model, self.mu, 0.9, falls).along(step, REACH, 1e-4):
+                return found.state
+        return None
+
+    def _value(self, state: InteriorPoint, merit: AugmentedLagrangian) -> float:
+        weights = merit.multipliers + 0.5 * merit.penalty * state.rows
+        return state.objective(self.mu) + float(weights.dot(state.rows))
+
+    def _measure(self) -> None:
+        self.point: Point = self.state.point
+        self.scale = min(max(largest(self.point.g * self.point.sizes) or 1.0, 1e-8), 1e3)
+        self.least_mu = 0.1 * EPS * self.scale
+
+    def _with_fitted_multipliers(self, state: InteriorPoint) -> InteriorPoint:
+        """The equalities' multipliers by least squares."""
+        n, n_eq = self.problem.n, self.problem.n_eq
+        if not n_eq:
+            return state
+        zero = sparse.csr_array((n, n)) if self.problem.is_sparse else np.zeros((n, n))
+        self.system.load(zero, state.point.J)
+        softness = np.repeat([1e-8, 1e8], [n_eq, self.problem.m - n_eq])
+        rhs = np.concatenate([-state.dual_residual, np.zeros(self.problem.m)])
+        solution = self.system.solve_convexified(np.ones(n), softness, rhs, 1.0)
+        if solution is None or largest(solution[n:]) > PLAUSIBLE:
+            return state
+        return state.with_duals(solution[n:], state.duals)

@@ -1,0 +1,197 @@
+"""Second-order multiplier updates for a barrier: Newton steps along the central path."""
+
+from collections import deque
+
+import numpy as np
+
+from ..arrays import EPS, Vector, largest
+from .interior_descent import REACH, TO_BOUNDARY, InteriorDescent
+from .interior_point import InteriorPoint
+from .interior_step import Linearisation, Search, Step, longest
+
+# The penalty, over the multipliers' size, at which rows act as constraints.
+STIFF = 1e10
+# A barrier problem counts as solved at an error of this many times mu.
+SOLVED = 10.0
+# Mehrotra's rule may not put mu further than this below the error.
+LEAD = 0.02
+# Steps are given up when the line search needs a shorter one, or after a run of short ones.
+SHORTEST = 1e-4
+SHORT, SHORT_RUN = 0.02, 8
+# The filter's constants are those of Waechter and Biegler (2006).
+VIOLATION_MARGIN, OBJECTIVE_MARGIN = 1e-5, 1e-8
+SLOPE_POWER, VIOLATION_POWER = 2.3, 1.1
+MOST_VIOLATION, SMALL_VIOLATION = 1e2, 1e-4
+NEGLIGIBLE = 1e-8
+MOST_RISE = 100.0
+SPARED = 1e-6
+LARGEST_MULTIPLIER = 1e12
+LARGEST_MU = 1.0
+
+
+class PathFollowing:
+    """Takes Newton steps for the barrier problem while a filter accepts them.
+
+    Mehrotra's predictor chooses mu at every step while the KKT error keeps falling. Otherwise mu
+    is held until its barrier problem is solved, as Fiacco and McCormick do.
+    """
+
+    def __init__(self, descent: InteriorDescent, predicts: bool) -> None:
+        self.descent = descent
+        self._may_predict = self._predicts = predicts and descent.state.gaps.size > 0
+        self._errors: deque[float] = deque(maxlen=4)
+        self._filter: list[tuple[float, float]] = []
+        self._first_violation = max(descent.state.violation, 1.0)
+        self._short_steps, self._is_still = 0, False
+
+    @property
+    def penalty(self) -> float:
+        return STIFF * max(1.0, self.descent.scale, largest(self.descent.state.multipliers))
+
+    def advance(self) -> bool:
+        """One step. False if Newton's steps should be given up here."""
+        if (
+            self._short_steps < SHORT_RUN
+            and largest(self.descent.state.multipliers) < LARGEST_MULTIPLIER
+        ):
+            error = self._error(0.0)
+            self._choose_rule(error)
+            if self._try_step(error):
+                return True
+            if self._predicts:
+                self._hold_mu()
+                if self._try_step(error):
+                    return True
+        self._short_steps = 0
+        self._hold_mu()
+        return False
+
+    def _choose_rule(self, error: float) -> None:
+        if self._may_predict:
+            errors = self._errors
+            is_falling = len(errors) < 4 or error < 0.9999 * max(errors)
+            if is_falling and (self._predicts or self._has_solved_for_mu()):
+                self._predicts = True
+                errors.append(error)
+            else:
+                self._hold_mu()
+        descent = self.descent
+        while not self._predicts and descent.mu > descent.least_mu and self._has_solved_for_mu():
+            relative = descent.mu / descent.scale
+            descent.mu = max(descent.mu * min(0.2, max(relative**0.5, 1e-2)), descent.least_mu)
+            self._filter, self._is_still = [], False
+
+    def _hold_mu(self) -> None:
+        if self._predicts:
+            descent, self._predicts, self._filter = self.descent, False, []
+            descent.mu = max(0.8 * float(descent.state.products.mean()), descent.least_mu)
+
+    def _has_solved_for_mu(self) -> bool:
+        return self._is_still or self._error(self.descent.mu) <= SOLVED * self.descent.mu
+
+    def _error(self, mu: float) -> float:
+        """The barrier problem's KKT error, forgiving more where the multipliers are huge."""
+        state, scale = self.descent.state, self.descent.scale
+        count = max(state.multipliers.size + state.duals.size, 1)
+        mean = (abs(state.multipliers).sum() + state.duals.sum()) / count
+        dual = max(
+            largest(state.dual_residual * state.point.sizes),
+            state.off_centre(mu),
+        )
+        return max(dual / max(1.0, mean / 100), largest(state.rows) * min(1.0, scale))
+
+    def _try_step(self, error: float) -> bool:
+        descent, state = self.descent, self.descent.state
+        model = descent.linearise(state.multipliers, self.penalty, error)
+        if state.gaps.size:
+            model.spare(SPARED * min(descent.mu / descent.scale, 1.0))
+        step = self._predicted(model, error) if self._predicts else None
+        if (step := step or model.step(self._forces())) is None:
+            return False
+        slope = float(state.point.g.dot(step.x) - self._forces().dot(step.gaps))
+        left = abs(state.rows + model.row_changes(step))
+        excused = 2 * left.sum() if largest(left) <= max(SPARED, NEGLIGIBLE) else 0.0
+        test = _FilterTest(descent, slope, self._filter, self._first_violation, excused)
+        is_feasible = largest(state.rows) <= NEGLIGIBLE
+        search = Search(model, descent.mu, self._share(), test.accepts)
+        found = search.along(step, REACH, 1e-12 if is_feasible else SHORTEST)
+        if found is None:
+            return False
+        test.record(found.length)
+        self._is_still = test.is_rounding or largest(step.x / state.point.sizes) < 100 * EPS
+        self._short_steps = self._short_steps + 1 if found.length < SHORT and not is_feasible else 0
+        descent.accept(found, step, slope)
+        return True
+
+    def _predicted(self, model: Linearisation, error: float) -> Step | None:
+        """Set mu by how far the step for mu = 0 gets. Returns Mehrotra's step if it goes as far."""
+        descent, state = self.descent, self.descent.state
+        gaps, duals = state.gaps, state.duals
+        if (affine := model.step(np.zeros(gaps.size))) is None:
+            return None
+        primal, dual = longest(gaps, affine.gaps), longest(duals, affine.duals)
+        mean = float(state.products.mean())
+        reached = (gaps + primal * affine.gaps).dot(duals + dual * affine.duals) / gaps.size
+        mu = mean * min(max((reached / mean) ** 3, LEAD * error / mean, 1e-4), 1.0)
+        descent.mu, self._filter = max(min(mu, LARGEST_MU), descent.least_mu), []
+        step = model.step(self._forces() - affine.gaps * affine.duals / gaps)
+        assert step is not None
+        goes = min(longest(gaps, step.gaps), longest(duals, step.duals))
+        return step if goes >= 0.9 * min(primal, dual) else None
+
+    def _forces(self) -> Vector:
+        return self.descent.barrier.forces(self.descent.state.gaps, self.descent.mu)
+
+    def _share(self) -> float:
+        return min(max(TO_BOUNDARY, 1 - self.descent.mu / self.descent.scale), 1 - 1e-8)
+
+
+class _FilterTest:
+    """A trial must lower the violation or the barrier objective, against every filter entry."""
+
+    def __init__(
+        self,
+        descent: InteriorDescent,
+        slope: float,
+        entries: list[tuple[float, float]],
+        first: float,
+        excused: float,
+    ) -> None:
+        state, point = descent.state, descent.point
+        self._mu, self._slope, self._entries, self._first = descent.mu, slope, entries, first
+        self._objective, self._violation = state.objective(descent.mu), state.violation
+        self._objective_noise = 10 * (point.noise(state.multipliers) + EPS * abs(self._objective))
+        self._violation_noise = 10 * EPS * abs(point.J).dot(abs(point.x)).sum() + excused
+        self._highest = self._objective + MOST_RISE * (1 + abs(point.g).dot(point.sizes))
+        self._is_feasible = self._violation <= self._violation_noise
+        self.is_rounding = self._is_feasible and abs(slope) < self._objective_noise
+
+    def accepts(self, trial: InteriorPoint, length: float) -> bool:
+        objective = trial.objective(self._mu) - self._objective_noise
+        violation = max(trial.violation - self._violation_noise, 0.0)
+        if (
+            objective > self._highest
+            or violation > MOST_VIOLATION * self._first
+            or any(violation >= worst and objective >= highest for worst, highest in self._entries)
+        ):
+            return False
+        if self._is_for_objective(length):
+            return objective <= self._objective + OBJECTIVE_MARGIN * length * self._slope
+        worst, highest = self._entry()
+        return violation <= worst or objective <= highest
+
+    def record(self, length: float) -> None:
+        if not self._is_for_objective(length):
+            self._entries.append(self._entry())
+
+    def _entry(self) -> tuple[float, float]:
+        violation = self._violation
+        return (1 - VIOLATION_MARGIN) * violation, self._objective - OBJECTIVE_MARGIN * violation
+
+    def _is_for_objective(self, length: float) -> bool:
+        """Whether the step promises much more fall in the objective than there is violation."""
+        return self._is_feasible or (
+            self._violation <= SMALL_VIOLATION * self._first
+            and self._slope < 0
+            and length * min(-self._slope, 1e100) ** SLOPE_POWER > self._violation**VIOLATION_POWER
+        )
