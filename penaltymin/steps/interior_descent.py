@@ -30,6 +30,8 @@ PLAUSIBLE = 1e3
 # Curvature above this share of the objective's scale counts as flat.
 FLAT = 1e-6
 PROX = 0.1
+# A step shorter than this is not cut for its curvature, so damping would not help it.
+DAMPED_FROM = 1e-2
 
 
 class InteriorDescent:
@@ -68,11 +70,11 @@ class InteriorDescent:
         """Move on, and damp the next step by as much as this one was too long."""
         if found.length == found.allowed:
             self.damping *= DAMPING_DECAY
-        elif found.length < found.allowed / 2 and largest(step.x) > 1e-8:
+        elif found.length < found.allowed / 2 and largest(step.x) > DAMPED_FROM:
             relative = step.x / self.point.sizes
             curvature = abs(slope) / (relative.dot(relative) + TINY)
             self.damping += DAMPING_GAIN * curvature * (found.allowed / found.length - 1)
-        self.was_indefinite = self.system.shift + self.damping > FLAT * self.scale
+        self.was_indefinite = self.system.may_be_indefinite or self.damping > FLAT * self.scale
         self.move_to(found.state)
 
     def move_to(self, state: InteriorPoint) -> None:
@@ -152,7 +154,7 @@ class InteriorDescent:
         zero = sparse.csr_array((n, n)) if self.problem.is_sparse else np.zeros((n, n))
         self.system.load(zero, state.point.J)
         softness = np.repeat([1e-8, 1e8], [n_eq, self.problem.m - n_eq])
-        rhs = np.concatenate([-state.dual_residual, np.zeros(self.problem.m)])
+        rhs = np.concatenate([-state.dual_residual / state.point.sizes, np.zeros(self.problem.m)])
         solution = self.system.solve_convexified(np.ones(n), softness, rhs, 1.0)
         if solution is None or largest(solution[n:]) > PLAUSIBLE:
             return state

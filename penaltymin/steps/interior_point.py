@@ -82,7 +82,9 @@ class InteriorPoint:
 
     @property
     def dual_residual(self) -> Vector:
-        return self.point.lagrangian_gradient(self.multipliers) - self.barrier.push(self.duals)
+        """The Lagrangian's gradient, times the variables' sizes."""
+        gradient = self.point.lagrangian_gradient(self.multipliers)
+        return self.point.sizes * (gradient - self.barrier.push(self.duals))
 
 
 def cold_start(barrier: Barrier, point: Point) -> InteriorPoint:

@@ -134,9 +134,21 @@ class Search:
             if trial is not None and not self._is_good(trial, length):
                 trial = self._corrected(step, length, trial) if length == first else None
             if trial is not None:
-                return Found(trial, length, allowed)
+                return Found(self._balanced(trial, step, length), length, allowed)
             length /= 2
         return None
+
+    def _balanced(self, trial: InteriorPoint, step: Step, length: float) -> InteriorPoint:
+        """The equalities' multipliers moved by whatever length leaves the least dual residual."""
+        n_eq = trial.barrier.problem.n_eq
+        if not n_eq:
+            return trial
+        change = step.multipliers.copy()
+        change[n_eq:] = 0.0
+        image = trial.point.sizes * trial.point.J.T.dot(change)
+        best = length - image.dot(trial.dual_residual) / (image.dot(image) + TINY)
+        extra = min(max(best, 0.0), 1.0) - length
+        return trial.with_duals(trial.multipliers + extra * change, trial.duals)
 
     def _is_good(self, trial: InteriorPoint, length: float) -> bool:
         return self.accepts(trial, length) and trial.point.differentiable

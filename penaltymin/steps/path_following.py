@@ -95,7 +95,7 @@ class PathFollowing:
         count = max(state.multipliers.size + state.duals.size, 1)
         mean = (abs(state.multipliers).sum() + state.duals.sum()) / count
         dual = max(
-            largest(state.dual_residual * state.point.sizes),
+            largest(state.dual_residual),
             state.off_centre(mu),
         )
         return max(dual / max(1.0, mean / 100), largest(state.rows) * min(1.0, scale))
@@ -110,7 +110,7 @@ class PathFollowing:
             return False
         slope = float(state.point.g.dot(step.x) - self._forces().dot(step.gaps))
         left = abs(state.rows + model.row_changes(step))
-        excused = 2 * left.sum() if largest(left) <= max(SPARED, NEGLIGIBLE) else 0.0
+        excused = 2 * left.sum() if left.max(initial=0.0) <= SPARED else 0.0
         test = _FilterTest(descent, slope, self._filter, self._first_violation, excused)
         is_feasible = largest(state.rows) <= NEGLIGIBLE
         search = Search(model, descent.mu, self._share(), test.accepts)

@@ -14,6 +14,8 @@ from .sparse_kkt import SparseKKT
 FIRST_SHIFT = 1e-4
 FIRST_GROWTH, GROWTH, DECAY = 100.0, 8.0, 1 / 3
 LARGEST_SHIFT = 1e40
+# Every variable gets at least this share of the shift.
+LEAST_SHARE = 0.03
 CG_TOLERANCE = 1e-4
 MAX_CG_STEPS = 200
 PROBES = 4
@@ -59,7 +61,13 @@ class NewtonSystem:
         if isinstance(H, LinearOperator):
             split = SplitMatrix.of(H)
             H, self._remainder = split.matrix, split.remainder
+        self._H = H
         self.kkt.load(H, J)
+
+    @property
+    def may_be_indefinite(self) -> bool:
+        """Conjugate gradients can miss negative curvature that a factorisation would not."""
+        return self.shift > 0 or self._remainder is not None
 
     def solve_convexified(
         self, diagonal: Vector, softness: Vector, rhs: Vector, scale: float
@@ -67,7 +75,7 @@ class NewtonSystem:
         """Choose the shift and solve. `scale` is the objective's; None means no shift helps."""
         self.shift = 0.0
         while self.shift < LARGEST_SHIFT:
-            solution = self._solve_if_convex(diagonal + self.shift, softness, rhs)
+            solution = self._solve_if_convex(diagonal + self._shifts(), softness, rhs)
             if solution is not None:
                 self._last_shift = self.shift or self._last_shift
                 return solution
@@ -107,6 +115,17 @@ class NewtonSystem:
             curvature = float(vector.dot(rhs) / length**2 - shift)
             rhs[:n] = vector[:n] / length
         return (curvature, vector / length) if curvature < -flat else None
+
+    def _shifts(self) -> Vector | float:
+        """The shift, but for each variable little more than Gershgorin's bound on what it needs.
+
+        Otherwise the most concave part of a large problem would slow down all the rest.
+        """
+        if not self.shift or self._remainder is not None:
+            return self.shift
+        own = self._H.diagonal()
+        needed = 2 * np.maximum(abs(self._H).sum(1) - abs(own) - own, 0.0)
+        return np.minimum(self.shift, needed + LEAST_SHARE * self.shift)
 
     def _solve_if_convex(self, diagonal: Vector, softness: Vector, rhs: Vector) -> Vector | None:
         if not self.kkt.factor(diagonal, softness):
