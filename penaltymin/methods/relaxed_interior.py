@@ -131,10 +131,11 @@ def _gap_tolerance(descent: InteriorDescent, task: Task) -> float:
 
 
 def _iterate(descent: InteriorDescent, proposal: Proposal, task: Task) -> Iterate:
-    """It is settled once the gap has closed. Without a bound, stationarity alone decides."""
+    """It is settled once the gap has closed. Without a bound, complementarity stands for it."""
     point, course = descent.point, task.course
     gap = (point.user_f - course.lower_bound) / point.problem.scales.objective
-    is_closed = gap <= _gap_tolerance(descent, task) or not course.is_convex
+    gap = gap if course.is_convex else -float(proposal.multipliers.dot(point.c))
+    is_closed = gap <= _gap_tolerance(descent, task)
     iterate = Iterate(point, proposal.multipliers, hessian=descent.hessian, settled=is_closed)
     is_solved = iterate.error <= _gap_tolerance(descent, task)
     r = _threshold(iterate, descent.term) if is_solved else course.r
