@@ -3,9 +3,8 @@
 import math
 
 from ..arrays import Vector, largest
-from ..problem.noise import gradient_error
 from ..problem.point import Point
-from ..steps.dual_bound import greatest_fall
+from ..steps.dual_bound import greatest_fall, least_lagrangian
 from ..steps.iterate import Iterate, Steps
 from ..steps.merit import AugmentedLagrangian
 from ..steps.schedule import Schedule, ScheduleOptions
@@ -34,17 +33,20 @@ def hestenes_powell(start: Iterate, options: ScheduleOptions) -> Steps:
     passes = FirstOrderUpdates(start, start.multipliers, options)
     dual = start.details.get("dual_value", -math.inf)
     for iterate in passes.iterates():
-        value = dual_value(iterate.point, passes.merit)
+        value = dual_value(iterate, passes.merit)
         iterate.details["dual_value"] = dual = dual if value is None else value
         yield iterate
     return None
 
 
-def dual_value(point: Point, merit: AugmentedLagrangian) -> float | None:
-    """The least value of F, from below and in the caller's units; None if the point is far off."""
-    problem, multipliers = point.problem, merit.updated(point)
-    fall = greatest_fall(point, merit.gradient(point), problem.lower, problem.upper)
-    if fall > MINIMISED:
+def dual_value(iterate: Iterate, merit: AugmentedLagrangian) -> float | None:
+    """The least value of F, from below and in the caller's units; None if the point is far off.
+
+    F is the greatest value over y of L(x, y) - |y - multipliers|^2 / 2c, so any y gives a bound.
+    """
+    point, problem, y = iterate.point, iterate.point.problem, iterate.multipliers
+    if greatest_fall(point, y, problem.lower, problem.upper) > MINIMISED:
         return None
-    doubt = gradient_error(point, multipliers) + point.noise(multipliers)
-    return (merit.of(point.f, point.c) - fall - doubt) * problem.scales.objective
+    change = y - merit.multipliers
+    least = least_lagrangian(point, y) - float(change.dot(change)) / (2 * merit.penalty)
+    return least * problem.scales.objective

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import largest
 from ..problem.noise import gradient_error
 from ..problem.problem import Problem
-from ..steps.dual_bound import greatest_fall
+from ..steps.dual_bound import greatest_fall, least_lagrangian
 from ..steps.falk.convexity import curved_equality
 from ..steps.falk.course import Course
 from ..steps.falk.descent import InteriorDescent, Proposal
@@ -68,6 +68,7 @@ def relaxed_interior(start: Iterate, task: Task) -> Steps:
         _check_equalities(start)
         point = on_equalities(start.point)
         if point is None or least_slack(point := deep_inside(point)) < -1e-8:
+            yield Iterate(point or start.point, np.zeros(problem.m))
             return None  # the run loop decides whether the problem is infeasible
         start = Iterate(point, np.zeros(problem.m))
         if least_slack(point) < THINNEST:
@@ -111,18 +112,14 @@ def _is_minimised(descent: InteriorDescent, proposal: Proposal, tolerance: float
     tolerance += point.noise(multipliers)
     if -proposal.slope > tolerance:
         return False
-    gradient = point.lagrangian_gradient(multipliers)
-    fall = greatest_fall(point, gradient, *descent.fence.limits(point.problem))
+    fall = greatest_fall(point, multipliers, *descent.fence.limits(point.problem))
     return fall <= tolerance + point.x.size * gradient_error(point, multipliers)
 
 
 def _lower_bound(descent: InteriorDescent, proposal: Proposal) -> float:
     """The Lagrangian, which at X(r) is rho(r), less all that it may still fall."""
-    point, problem, multipliers = descent.point, descent.problem, proposal.multipliers
-    gradient = point.lagrangian_gradient(multipliers)
-    fall = greatest_fall(point, gradient, problem.lower, problem.upper) + abs(proposal.slope)
-    doubt = gradient_error(point, multipliers) + point.noise(multipliers)
-    return (point.f + float(multipliers.dot(point.c)) - fall - doubt) * problem.scales.objective
+    least = least_lagrangian(descent.point, proposal.multipliers) - abs(proposal.slope)
+    return least * descent.problem.scales.objective
 
 
 def _gap_tolerance(descent: InteriorDescent, task: Task) -> float:
