@@ -18,7 +18,7 @@ class QuadraticPenaltyOptions(ScheduleOptions):
     penalty_growth: float = 10.0
 
     def __post_init__(self) -> None:
-        check_number(self, "penalty")
+        super().__post_init__()
         check_number(self, "penalty_growth", above=1.0, below=1e6)
 
 

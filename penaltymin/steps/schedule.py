@@ -9,6 +9,8 @@ from ..arrays import Vector, largest
 from ..problem.point import Point
 from ..validation import check_number
 from .descent import Descent
+from .hessian_choices import HESSIANS, HessianOptions
+from .hessians import HessianModel
 from .iterate import Iterate, Steps
 from .passes import LARGEST_PENALTY, Passes
 from .saddle import way_down
@@ -24,13 +26,17 @@ NEARLY_STATIONARY = 1e-5
 
 
 @dataclass(frozen=True)
-class ScheduleOptions:
+class ScheduleOptions(HessianOptions):
     """See docs/methods-multiplier.md."""
 
     penalty: float = 10.0
     penalty_growth: float = 4.0
 
+    # Garcia and Mangasarian's update belongs to Newton steps in the multipliers, as SQP takes.
+    hessian_names = tuple(name for name in HESSIANS if name != "garcia_mangasarian")
+
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_number(self, "penalty")
         check_number(self, "penalty_growth", above=1.0, below=1e6, closed=True)
 
@@ -41,7 +47,8 @@ class Schedule(Passes):
     ceiling = LARGEST_PENALTY
 
     def __init__(self, start: Iterate, multipliers: Vector, options: ScheduleOptions) -> None:
-        self.descent, self.growth = Descent(start), options.penalty_growth
+        self.descent = Descent(start, options.hessian_for(start))
+        self.growth = options.penalty_growth
         penalty = start.penalty or options.penalty * self.growth ** (2 * start.attempt)
         super().__init__(self.descent.merit(multipliers, penalty), FIRST_TOLERANCE)
         self._estimate = start.multipliers
@@ -68,16 +75,23 @@ class Schedule(Passes):
         descent = self.descent
         while True:
             iterate = self._iterate()
-            error = max(iterate.error, largest(iterate.point.violation))
-            lower = None
-            if descent.problem.has_any_hessian and error < NEARLY_STATIONARY:
-                lower = way_down(descent.point, self.merit, descent.hessian)
+            lower = self._off_saddle(iterate)
             iterate.settled = lower is None
             yield iterate
             if lower is not None:
                 descent.move_to(lower, iterate.multipliers)
             elif not self.advance(descent):
                 return None
+
+    def _off_saddle(self, iterate: Iterate) -> Point | None:
+        """A lower point near a stationary one, if the caller's Hessians show that there is one."""
+        point, problem = iterate.point, iterate.point.problem
+        is_stationary = max(iterate.error, point.worst_violation) < NEARLY_STATIONARY
+        if not (is_stationary and problem.has_any_hessian):
+            return None
+        # The chosen model may be definite by construction.
+        hessian = HessianModel(problem) if problem.has_all_hessians else self.descent.hessian
+        return way_down(point, self.merit, hessian)
 
     def _iterate(self) -> Iterate:
         """The point with the first-order update, or the last model's multipliers if better.
