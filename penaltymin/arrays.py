@@ -27,6 +27,11 @@ def largest(values: Vector) -> float:
     return magnitudes.item(magnitudes.argmax()) if magnitudes.size else 0.0
 
 
+def longest(values: Vector, changes: Vector, share: float = 1.0) -> float:
+    """The greatest length up to 1 that takes no more than this share of any value."""
+    return share / max(highest(-changes / values), share)
+
+
 def clip(values: Vector, lower: Vector | float, upper: Vector | float) -> Vector:
     """`np.clip` without its dispatch overhead."""
     return np.minimum(np.maximum(values, lower), upper)

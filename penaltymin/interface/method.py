@@ -100,9 +100,13 @@ class Method:
         return Problem
 
     def is_sparse(self, model: Model, options: Options, own: Any) -> bool:
-        if self.handling.takes_sparse:
+        name, size = f"`{self.__name__}`", model.free.size
+        if not self.handling.takes_sparse:
+            refuse_if_too_large(name, size, "Use `augmented_lagrangian`.")
+        elif option := getattr(own, "dense_option", None):
+            refuse_if_too_large(f"{name} with this `{option}`", size, "Leave that option out.")
+        else:
             return looks_sparse(model, options)
-        refuse_if_too_large(f"`{self.__name__}`", model.free.size, "Use `augmented_lagrangian`.")
         return False
 
     def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:

@@ -40,6 +40,10 @@ class AugmentedLagrangianOptions:
         check_choice(self, "inner_method", INNER_METHODS)
         check_number(self, "penalty")
 
+    @property
+    def dense_option(self) -> str | None:
+        return None if self.inner_method == "qp" else "inner_method"
+
 
 class LimitedPenalty(Passes):
     """Steps 2 to 4 of Algorithm 2."""

@@ -10,8 +10,9 @@ import numpy as np
 from ..arrays import Matrix
 from ..problem.problem import Problem
 from ..validation import UnsupportedProblem, check_choice, refuse_if_too_large
-from .hessians import DampedBFGS, HessianModel, default_hessian
+from .hessians import DampedBFGS, HessianModel
 from .iterate import Iterate
+from .limited_memory import fresh_hessian
 from .newton_hessians import (
     Diagonal,
     Differenced,
@@ -58,8 +59,8 @@ class HessianOptions:
             )
 
     @property
-    def needs_dense(self) -> bool:
-        return self.hessian not in SPARSE_HESSIANS
+    def dense_option(self) -> str | None:
+        return None if self.hessian in SPARSE_HESSIANS else "hessian"
 
     def hessian_for(self, start: Iterate) -> HessianModel:
         """The start's own model if that is of the chosen kind, otherwise a new one."""
@@ -67,14 +68,14 @@ class HessianOptions:
         if kept is not None and (name is None or type(kept) is HESSIANS[name]):
             return kept
         if name is None:
-            return default_hessian(start.point.problem, start.attempt)
+            return fresh_hessian(start.point.problem, start.attempt)
         return hessian_model(name, start.point.problem, int(self.hessian_interval))
 
 
 def hessian_model(name: str | None, problem: Problem, interval: int = 1) -> HessianModel:
     """A new model. One that computes its matrix holds it for `interval` steps."""
     if name is None:
-        return default_hessian(problem)
+        return fresh_hessian(problem)
     if problem.is_sparse and name not in SPARSE_HESSIANS:
         raise UnsupportedProblem(
             f"hessian={name!r} needs a dense {problem.n} by {problem.n} matrix, and the problem is "

@@ -9,11 +9,10 @@ from ..arrays import EPS, TINY, Vector, largest
 from ..problem.optimality import stationarity
 from ..problem.point import Point
 from ..subproblems.newton_system import NewtonSystem
-from .hessians import default_hessian
 from .interior_point import Barrier, InteriorPoint, cold_start, warm_start
 from .interior_step import Found, Linearisation, Search, Step
 from .iterate import Iterate
-from .limited_memory import default_sparse_hessian
+from .limited_memory import fresh_hessian
 from .merit import AugmentedLagrangian
 
 FIRST_MU = 0.1
@@ -41,8 +40,7 @@ class InteriorDescent:
         self.problem = problem = start.point.problem
         self.barrier = Barrier(problem, power)
         self.system = NewtonSystem(problem.is_sparse)
-        fresh_hessian = default_sparse_hessian if problem.is_sparse else default_hessian
-        self.hessian = start.hessian or fresh_hessian(problem)
+        self.hessian = start.hessian or fresh_hessian(problem, start.attempt)
         self.damping, self.was_indefinite = 0.0, True
         self._loaded: InteriorPoint | None = None
         if weight := start.details.get("barrier_parameter"):

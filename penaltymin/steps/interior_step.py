@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Vector, clip, highest, largest
+from ..arrays import TINY, Vector, clip, largest, longest
 from ..subproblems.newton_system import NewtonSystem
 from .interior_point import InteriorPoint
 
@@ -29,11 +29,6 @@ class Step:
             self.multipliers + share * other.multipliers,
             self.duals + share * other.duals,
         )
-
-
-def longest(values: Vector, changes: Vector, share: float = 1.0) -> float:
-    """The greatest length up to 1 that takes no more than this share of any value."""
-    return share / max(highest(-changes / values), share)
 
 
 class Linearisation:

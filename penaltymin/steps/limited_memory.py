@@ -8,7 +8,8 @@ from ..arrays import TINY, Matrix, Vector, clip
 from ..problem.point import Point
 from ..problem.problem import Problem
 from ..subproblems.newton_system import SplitMatrix
-from .hessians import DAMPING, HessianModel
+from .hessians import DAMPING, HessianModel, default_hessian
+from .newton_hessians import Newton
 
 MEMORY = 8
 # Each older pair counts this much less towards the diagonal.
@@ -85,6 +86,12 @@ class LimitedMemoryBFGS(HessianModel):
         self._rebuild()
 
 
-def default_sparse_hessian(problem: Problem) -> HessianModel:
-    """The caller's Hessians where given, and a limited-memory model for the rest."""
-    return HessianModel(problem) if problem.has_all_hessians else LimitedMemoryBFGS(problem)
+def fresh_hessian(problem: Problem, attempt: int = 0) -> HessianModel:
+    """`default_hessian` for either storage.
+
+    A few secant pairs cannot model an ill-conditioned Hessian, so on a sparse problem every other
+    attempt after a stall multiplies by differences of gradients instead.
+    """
+    if not problem.is_sparse or problem.has_all_hessians:
+        return default_hessian(problem, attempt)
+    return Newton(problem) if attempt % 2 else LimitedMemoryBFGS(problem)

@@ -4,10 +4,10 @@ from collections import deque
 
 import numpy as np
 
-from ..arrays import EPS, Vector, largest
+from ..arrays import EPS, Vector, largest, longest
 from .interior_descent import REACH, TO_BOUNDARY, InteriorDescent
 from .interior_point import InteriorPoint
-from .interior_step import Linearisation, Search, Step, longest
+from .interior_step import Linearisation, Search, Step
 
 # The penalty, over the multipliers' size, at which rows act as constraints.
 STIFF = 1e10

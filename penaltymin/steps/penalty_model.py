@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Mask, Matrix, Vector, largest
 from ..problem.point import Point
 from ..subproblems.active_set import cold_sides
+from ..subproblems.newton_system import shifted
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
 from .convexify import RESOLUTION, Face, convexified, exceeds
@@ -15,6 +16,7 @@ from .line_search import Direction
 
 # Just enough to make dependent rows harmless. It is centred on the last multipliers.
 SOFTNESS = 1e-11
+SHIFTS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +84,8 @@ class PenaltyModel:
 
     def solve(self, qp: QuadraticProgram, sides: Sides | None) -> Solution:
         H = qp.B
+        if self.floor is not None and self.point.problem.is_sparse:
+            return self._solve_shifted(qp, sides, self.floor)
         if self.floor is None or exceeds(H, max(self.floor, RESOLUTION * largest(H))):
             return solve_qp(qp, sides)
         sides = cold_sides(qp) if sides is None else sides
@@ -91,6 +95,19 @@ class PenaltyModel:
             if np.array_equal(solution.sides, sides):
                 break
             sides = solution.sides
+        return solution
+
+    def _solve_shifted(self, qp: QuadraticProgram, sides: Sides | None, shift: float) -> Solution:
+        """The sparse solver makes B convex on the active face only. Descent can need more."""
+        H = qp.B
+        for _ in range(SHIFTS):
+            qp.B = shifted(H, shift)
+            solution = solve_qp(qp, sides)
+            step, sides = solution.step, solution.sides
+            curvature = step.dot(qp.B @ step)
+            if curvature >= -0.1 * abs(solution.multipliers).dot(abs(qp.r)):
+                break
+            shift = 4 * max(shift, -curvature / step.dot(step))
         return solution
 
     def direction(self, plan: PenaltyPlan, merit: ExactPenalty) -> Direction:

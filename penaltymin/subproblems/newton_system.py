@@ -48,6 +48,15 @@ class SplitMatrix(LinearOperator):
         return self
 
 
+def shifted(H: Matrix, shift: float) -> Matrix:
+    """H + shift I, for a sparse matrix or an operator."""
+    added = shift * sparse.eye_array(H.shape[0], format="csr")
+    if not isinstance(H, LinearOperator):
+        return H + added
+    split = SplitMatrix.of(H)
+    return SplitMatrix(split.matrix + added, split.remainder)
+
+
 class NewtonSystem:
     """Solves [H + diag(d) + shift I, J'; J, -diag(softness)] v = rhs."""
 
@@ -75,7 +84,7 @@ class NewtonSystem:
         """Choose the shift and solve. `scale` is the objective's; None means no shift helps."""
         self.shift = 0.0
         while self.shift < LARGEST_SHIFT:
-            solution = self._solve_if_convex(diagonal + self._shifts(), softness, rhs)
+            solution = self._solve_if_convex(diagonal + self.shifts(), softness, rhs)
             if solution is not None:
                 self._last_shift = self.shift or self._last_shift
                 return solution
@@ -116,7 +125,7 @@ class NewtonSystem:
             rhs[:n] = vector[:n] / length
         return (curvature, vector / length) if curvature < -flat else None
 
-    def _shifts(self) -> Vector | float:
+    def shifts(self) -> Vector | float:
         """The shift, but for each variable little more than Gershgorin's bound on what it needs.
 
         Otherwise the most concave part of a large problem would slow down all the rest.

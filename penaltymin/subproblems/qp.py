@@ -5,6 +5,7 @@ import numpy as np
 from .active_set import cold_sides, solve_from
 from .cvxopt_qp import solve_with_cvxopt
 from .quadratic import QuadraticProgram, Sides, Solution
+from .sparse_qp import solve_sparse_qp
 
 
 def solve_qp(qp: QuadraticProgram, sides: Sides | None = None) -> Solution:
@@ -13,6 +14,8 @@ def solve_qp(qp: QuadraticProgram, sides: Sides | None = None) -> Solution:
     `sides` is the active set of a similar programme with the same finite limits.
     """
     guess = cold_sides(qp) if sides is None else sides
+    if not isinstance(qp.J, np.ndarray):
+        return solve_sparse_qp(qp, guess)
     solution = solve_from(qp, guess)
     if solution is not None:
         return solution
