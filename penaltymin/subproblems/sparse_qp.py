@@ -73,7 +73,7 @@ class _Conditions:
                 return Solution(inside[:n], inside[n:], sides, True) if is_accurate else None
             if wrong > 2 * fewest:
                 return None
-            fewest = min(fewest, wrong)
+            fewest = min(fewest, int(wrong))
             sides = np.where(is_wrong, np.sign(unknowns - inside), sides).astype(np.int8)
         return None
 
