@@ -21,6 +21,7 @@ from .verdict import Residuals
 REVIEW_EVERY = 4  # iterations between checks of the scales and for unboundedness
 MOST_RESCALES = 30
 MOST_STRETCHES = 2
+CLEARLY_INFEASIBLE = 1e-4  # beyond what better differences could mend
 RETURN_TO_START = 2  # the attempt that gives up on where the method has got to
 
 
@@ -147,7 +148,9 @@ class Driver:
         """A new start for a method that has stopped, trying the cheapest remedy first."""
         run, iterate = self.run, self.run.current
         if iterate.point.problem.has_forward_differences:
-            return _with_central_differences(iterate)
+            iterate = _with_central_differences(iterate)
+            if run.record(iterate).infeasibility < CLEARLY_INFEASIBLE:
+                return iterate
         iterate, residuals = run.verdict.examine(iterate)
         if run.verdict.is_met(residuals):
             return self._succeed_unless_blind(iterate, residuals)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, largest
+from ..arrays import Mask, Matrix, Vector, largest
 from ..problem.noise import gradient_error
 from ..problem.optimality import complementarity, kkt_error, stationarity
 from ..problem.point import Point
@@ -11,10 +11,16 @@ from ..subproblems.quadratic import QuadraticProgram, Solution
 from .iterate import Iterate
 from .line_search import moved
 
-# How near "nearby" is, relative to the variables' sizes. Differences blur a kink over their step.
-RADIUS, DIFFERENCED_RADIUS = 1e-6, 2e-5
+# How near "nearby" is, relative to the variables' sizes. Differences blur a kink over their step,
+# and the wider radius reaches past that.
+RADII = (1e-6, 1e-4)
+# The samples' tangent planes may miss the point by this many tolerances, on average.
+GAP = 10.0
 MOST_SAMPLES = 40
+# The weights and the multipliers multiply each other, so they are fitted by turns.
+REFITS = 4
 SOFTNESS = 1e-12
+FURTHER, STEEPER = 100.0, 10.0
 
 
 def nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
@@ -24,7 +30,7 @@ def nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
         return iterate.multipliers
     # The stiffer fit is for nearly dependent rows, and is nonsense for exactly dependent ones.
     fits = [
-        magnitude * _steepest(point, point.g[None] / magnitude, softness).multipliers[1:]
+        magnitude * _steepest(point, point.g[None] / magnitude, point.J, softness).multipliers[1:]
         for softness in (SOFTNESS, SOFTNESS**2)
     ]
     error = [kkt_error(point, fit) + gradient_error(point, fit) for fit in fits]
@@ -32,26 +38,35 @@ def nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
 
 
 def hull_of_gradients(iterate: Iterate, magnitude: float, enough: float) -> Vector | None:
-    """Multipliers under which a mean of nearby gradients is stationary; None if none is found.
+    """Multipliers under which a mean of nearby gradients is stationary; None if none is found."""
+    problem = iterate.point.problem
+    radii = RADII[problem.is_differenced :] if not problem.is_sparse else ()
+    found = (_hull_within(radius, iterate, magnitude, enough) for radius in radii)
+    return next((multipliers for multipliers in found if multipliers is not None), None)
 
-    Each sample lies along the direction that the gradients so far say is downhill.
-    """
+
+def _hull_within(radius: float, iterate: Iterate, magnitude: float, enough: float) -> Vector | None:
+    """Each sample lies along the direction that the gradients so far say is downhill."""
     point, multipliers = iterate.point, iterate.multipliers
-    if point.problem.is_sparse:
-        return None
-    radius = DIFFERENCED_RADIUS if point.problem.is_differenced else RADIUS
-    samples = [point]
-    for _ in range(min(4 * point.x.size + 4, MOST_SAMPLES)):
-        gradients = np.array([s.g + multipliers.dot(s.J - point.J) for s in samples])
-        solution = _steepest(point, gradients / magnitude)
-        weights, multipliers = np.split(solution.multipliers, [len(samples)])
-        if not weights.sum() > 0:
-            return None
-        multipliers = multipliers * magnitude
-        mean = weights.dot([s.lagrangian_gradient(multipliers) for s in samples]) / weights.sum()
+    samples, weights = [point], np.ones(1)
+    for _ in range(min(6 * point.x.size + 4, MOST_SAMPLES)):
+        for _ in range(REFITS):
+            J = np.tensordot(weights, [s.J for s in samples[: weights.size]], 1)
+            gradients = np.array([s.g + multipliers.dot(s.J - J) for s in samples])
+            solution = _steepest(point, gradients / magnitude, J)
+            weights, fitted = np.split(solution.multipliers, [len(samples)])
+            if not weights.sum() > 0:
+                return None
+            weights, old, multipliers = weights / weights.sum(), multipliers, fitted * magnitude
+            if largest(multipliers - old) <= 1e-3 * largest(old):
+                break
+        mean = weights.dot([s.lagrangian_gradient(multipliers) for s in samples])
         error = max(stationarity(point, mean), complementarity(point, multipliers))
         if error <= enough + min(gradient_error(point, multipliers), 100 * enough):
-            return multipliers
+            gap = weights.dot([_tangent_gap(point, s, multipliers) for s in samples])
+            if gap > GAP * enough + point.noise(multipliers):
+                return None
+            return None if _vanishing_rows(samples, radius)[multipliers != 0].any() else multipliers
         step = solution.step[:-1] / point.sizes
         sample = moved(point, radius * point.sizes * step / (largest(step) or 1.0))
         if not sample.differentiable:
@@ -60,14 +75,34 @@ def hull_of_gradients(iterate: Iterate, magnitude: float, enough: float) -> Vect
     return None
 
 
-def _steepest(point: Point, gradients: Matrix, softness: float = SOFTNESS) -> Solution:
+def _tangent_gap(point: Point, sample: Point, multipliers: Vector) -> float:
+    """How far the Lagrangian's tangent plane at the sample is from its value at the point."""
+    change = point.f - sample.f + multipliers.dot(point.c - sample.c)
+    return abs(change - sample.lagrangian_gradient(multipliers).dot(point.x - sample.x))
+
+
+def _vanishing_rows(samples: list[Point], radius: float) -> Mask:
+    """The rows that are much steeper a little further out, which a kink is not.
+
+    Around a zero of a row's gradient the gradients point every way, so their hull proves nothing.
+    """
+    point = samples[0]
+    near = np.max([abs(s.J).dot(point.sizes) for s in samples], axis=0)
+    step = FURTHER * radius * point.sizes * np.random.default_rng(0).uniform(-1, 1, point.x.size)
+    for far in (moved(point, way) for way in (step, -step)):
+        if far.differentiable:
+            return abs(far.J).dot(point.sizes) > STEEPER * near
+    return np.zeros(near.size, bool)
+
+
+def _steepest(point: Point, gradients: Matrix, rows: Matrix, softness: float = SOFTNESS) -> Solution:
     """Minimise t + |d / sizes|^2 / 2 with every gradient'd <= t, inside the linearised problem.
 
     Its multipliers are the gradients' weights, then those of the rows.
     """
     problem, count = point.problem, len(gradients)
-    rows = count + problem.m
-    J = np.block([[gradients, -np.ones((count, 1))], [point.J, np.zeros((problem.m, 1))]])
+    m = count + problem.m
+    J = np.block([[gradients, -np.ones((count, 1))], [rows, np.zeros((problem.m, 1))]])
     qp = QuadraticProgram(
         B=np.diag(np.append(point.sizes**-2.0, 1e-9)),
         g=np.append(np.zeros(problem.n), 1.0),
@@ -75,8 +110,8 @@ def _steepest(point: Point, gradients: Matrix, softness: float = SOFTNESS) -> So
         r=np.concatenate([np.zeros(count), point.c - point.violation]),
         lower=np.append(problem.lower - point.x, -np.inf),
         upper=np.append(problem.upper - point.x, np.inf),
-        softness=np.full(rows, softness),
+        softness=np.full(m, softness),
         floor=np.concatenate([np.zeros(count), problem.floor]),
-        cap=np.full(rows, np.inf),
+        cap=np.full(m, np.inf),
     )
     return solve_qp(qp)

@@ -28,6 +28,7 @@ PATIENCE = 5
 STEERING = 0.1
 STEERED_VIOLATION = 1e-3
 STEER_TRIES = 2
+KEEPING_UP = 1.0
 
 
 class NewtonUpdate:
@@ -68,7 +69,9 @@ class NewtonUpdate:
 
     def steered_penalty(self, merit: AugmentedLagrangian) -> float:
         """F's penalty, raised if its step would neglect feasibility that is there to be had."""
-        penalty, violation = merit.penalty, self.descent.point.worst_violation
+        violation = self.descent.point.worst_violation
+        # Under a penalty far below the multipliers, first-order updates would hardly move them.
+        penalty = max(merit.penalty, min(KEEPING_UP * largest(merit.multipliers), STIFF / 10))
         if self._latest is None or violation < STEERED_VIOLATION:
             return penalty
         possible = self._gain(self._latest)
