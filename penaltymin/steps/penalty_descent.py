@@ -10,11 +10,13 @@ from ..problem.point import Point
 from ..subproblems.quadratic import Sides
 from ..validation import check_choice, check_number
 from .hessian_choices import HessianOptions
-from .hessians import HessianModel
+from .hessians import HessianModel, default_hessian
 from .iterate import Iterate
 from .line_search import ARMIJO, search
+from .merit import AugmentedLagrangian
 from .multiplier_rules import MULTIPLIER_RULES
 from .penalty_model import ExactPenalty, PenaltyModel, PenaltyPlan
+from .saddle import way_down
 
 FIRST_PENALTY = 100.0
 LARGEST_PENALTY = 1e12
@@ -24,14 +26,16 @@ RAISES = (10.0, 100.0, 1e3)
 STEERING = 0.1
 # A row's weight in the penalty function stays this far above its multiplier.
 MARGIN = 1.2
-KEEP = 0.5
-SCALAR = 0
+# A weight or a penalty that is higher than it need be keeps this share at each step.
 DECAY = 0.5
+# A step that meets every linearised row is preferred while it is within this many reaches.
 FAR = 10.0
 # The reach limits a first trial. It grows after a trial is accepted, and shrinks after a cut.
 FIRST_REACH, GROWTH, SHRINK = 1.0, 4.0, 2.0
+# A step in a flat direction may be up to the reach divided by this.
 FLOOR = 0.1
-BLEND = 1
+# A point this close to stationary is checked for negative curvature.
+NEARLY_STATIONARY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -69,6 +73,7 @@ class PenaltyDescent:
         self.hard: Mask = self.problem.kept  # the rows that get no slack
         self.reach = FIRST_REACH
         self.sides: Sides | None = None
+        self._off_saddle: Point | None = None
 
     @property
     def merit(self) -> ExactPenalty:
@@ -80,14 +85,20 @@ class PenaltyDescent:
         plan = self._solved(self.penalty)
         if plan.relaxed.any():
             plan = self._steered(plan)
-        needed = abs(plan.multipliers)
         if not plan.relaxed.any():
-            self.penalty = max(DECAY * self.penalty, self.least_penalty, 10 * largest(needed))
-            self.penalty = min(self.penalty, LARGEST_PENALTY)
+            ample = max(DECAY * self.penalty, self.least_penalty, 10 * largest(plan.multipliers))
+            self.penalty = min(ample, LARGEST_PENALTY)
+        return self._adopted(plan)
+
+    def plan_under(self, caps: Vector) -> PenaltyPlan:
+        """Solve the subproblem with a fixed penalty for each row."""
+        self.model = self.pose()
+        return self._adopted(self.model.plan(np.where(self.hard, np.inf, caps), self.sides))
+
+    def _adopted(self, plan: PenaltyPlan) -> PenaltyPlan:
+        needed = abs(plan.multipliers)
         needed = np.where(plan.relaxed, needed, MARGIN * needed)
-        if SCALAR:
-            needed = needed + SCALAR * (largest(needed) - needed)
-        eased = np.maximum(KEEP * self.weights + (1 - KEEP) * needed, self.least_weight)
+        eased = np.maximum(DECAY * self.weights + (1 - DECAY) * needed, self.least_weight)
         self.weights = np.where(plan.relaxed, needed, np.maximum(needed, eased))
         self.sides = plan.solution.sides
         return plan
@@ -102,13 +113,32 @@ class PenaltyDescent:
             return None
         residual = stationarity(point, point.lagrangian_gradient(self.multipliers))
         reach = self.reach * largest(point.sizes) ** 2
-        return max(FLOOR * max(residual, largest(point.violation)) / reach, 1e-14)
+        return max(FLOOR * max(residual, point.worst_violation) / reach, 1e-14)
 
     def iterate(self, plan: PenaltyPlan) -> Iterate:
-        return Iterate(self.point, plan.multipliers, self.penalty, self.hessian)
+        """The present state. At a saddle it is unsettled, and `advance` leaves the saddle."""
+        iterate = Iterate(self.point, plan.multipliers, self.penalty, self.hessian)
+        self.look_for_saddle(iterate)
+        return iterate
+
+    def look_for_saddle(self, iterate: Iterate) -> None:
+        """Find a lower point near a stationary one, if the caller's Hessians show one."""
+        point, problem, multipliers = iterate.point, self.problem, iterate.multipliers
+        if problem.is_sparse or not problem.has_any_hessian:
+            return
+        if max(iterate.error, point.worst_violation) <= NEARLY_STATIONARY:
+            hessian = default_hessian(problem) if problem.has_all_hessians else self.hessian
+            penalty = 10 * max(largest(multipliers), 1.0)
+            merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
+            self._off_saddle = way_down(point, merit, hessian)
+            iterate.settled = self._off_saddle is None
 
     def advance(self, plan: PenaltyPlan) -> bool:
         """Search along the plan's step. False if the penalty function will not fall."""
+        if self._off_saddle is not None:
+            self.move_to(self._off_saddle, plan.multipliers)
+            self._off_saddle = None
+            return True
         point, merit = self.point, self.merit
         size = largest(plan.step / point.sizes)
         if not size > 0:
@@ -122,7 +152,7 @@ class PenaltyDescent:
         self.reach = max(self.reach, GROWTH * taken) if length == first else SHRINK * taken
         old = self.multipliers
         multipliers = MULTIPLIER_RULES[self.options.multiplier_update](plan, old, new)
-        self.move_to(new, old + (length if BLEND else 1) * (multipliers - old))
+        self.move_to(new, old + length * (multipliers - old))
         return True
 
     def move_to(self, new: Point, multipliers: Vector) -> None:

@@ -110,6 +110,10 @@ class PenaltyModel:
             shift = 4 * max(shift, -curvature / step.dot(step))
         return solution
 
+    def resolve(self, qp: QuadraticProgram, sides: Sides | None) -> Solution:
+        """Solve a variant of a programme that `solve` has already made convex."""
+        return solve_qp(qp, sides)
+
     def direction(self, plan: PenaltyPlan, merit: ExactPenalty) -> Direction:
         """The plan's step. Its slope is the change in the linearised penalty function."""
         slope = merit.of(plan.change, plan.rows) - merit.of(0.0, self.point.c)
@@ -119,5 +123,5 @@ class PenaltyModel:
         """The second-order correction: how the step changes when the rows shift by `error`."""
         rows = plan.qp.r.copy()
         rows[: error.size] += error / length
-        bent = solve_qp(replace(plan.qp, r=rows), plan.solution.sides)
+        bent = self.resolve(replace(plan.qp, r=rows), plan.solution.sides)
         return length * (bent.step[: plan.step.size] - plan.step)

@@ -11,6 +11,7 @@ from .hessians import HessianModel
 
 # An update divides by c's, so it needs the cosine between c and s to be at least this.
 LEAST_COSINE = 1e-2
+LEAST_SIZING = 0.5
 
 
 def rank_two(B: Matrix, s: Vector, y: Vector, c: Vector) -> Matrix:
@@ -62,7 +63,10 @@ class DFP(Secant):
     """Davidon, Fletcher and Powell's update: c = y, or s where the curvature is not positive."""
 
     def updated(self, s: Vector, y: Vector) -> Matrix:
-        return rank_two(self.matrix, s, y, y if _is_safe(y, s) else s)
+        # DFP is very slow to unlearn too much curvature, so it is sized as by Oren and Luenberger.
+        curvature, modelled = s.dot(y), s.dot(self.matrix @ s)
+        size = max(curvature / modelled, LEAST_SIZING) if 0 < curvature < modelled else 1.0
+        return rank_two(size * self.matrix, s, y, y if _is_safe(y, s) else s)
 
 
 class Toint(Secant):
