@@ -1,0 +1,1 @@
+"""What the exact-penalty callables add to the run loop: other inputs, and many runs."""
