@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import penaltymin
-from benchmarks import profiles, records, report, runner, solvers
+from benchmarks import lasserre, profiles, records, report, runner, solvers
 from benchmarks.records import DERIVATIVES, Job, Runs, Setting
 
 T = TypeVar("T")
@@ -122,6 +122,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         comparison = report.Comparison(runs, names, _entrants(args, setting), setting)
         label = setting.label() + ("-subset" if args.only else "")
         _publish(comparison, str(args.output / f"{args.suite}-{label}"))
+    if "rosen_suzuki" in names and not args.peers_only:
+        lasserre.main()
     print(f"Results are in {args.output}")
 
 

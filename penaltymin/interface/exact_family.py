@@ -1,16 +1,45 @@
 """The exact-penalty methods, as `method=` callables."""
 
+import math
+from typing import Any
+
+from scipy.optimize import OptimizeResult
+
+from ..methods import exact_penalty as lasserre
 from ..methods import minimax as maxima
 from ..methods import penalty_sqp as sqp
+from ..steps.iterate import Iterate
 from .driver import Handling
 from .exact.minimax_method import MinimaxMethod
 from .method import Method
 
 __all__ = [
+    "exact_penalty",
     "minimax",
     "penalty_sqp",
 ]
 
 
+class _WithDefaults(Method):
+    """Its own result fields have these values at the points that the run loop makes."""
+
+    def __init__(self, *arguments: Any, **defaults: float) -> None:
+        super().__init__(*arguments)
+        self.defaults = defaults
+
+    def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
+        return OptimizeResult(self.defaults | super().describe(iterate, nit))
+
+
+# Steepest descent goes longer between improvements than the Newton-like methods do.
+_FIRST_ORDER = Handling(patience=200)
+
 penalty_sqp = Method(sqp.penalty_sqp, sqp.PenaltySqpOptions, Handling(takes_sparse=True))
 minimax = MinimaxMethod(maxima.minimax, maxima.MinimaxOptions)
+exact_penalty = _WithDefaults(
+    lasserre.exact_penalty,
+    lasserre.ExactPenaltyOptions,
+    _FIRST_ORDER,
+    weights=math.nan,
+    slope=math.nan,
+)
