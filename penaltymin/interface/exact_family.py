@@ -6,15 +6,18 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from ..methods import exact_penalty as lasserre
+from ..methods import least_distance as projection
 from ..methods import minimax as maxima
 from ..methods import penalty_sqp as sqp
 from ..steps.iterate import Iterate
 from .driver import Handling
+from .exact.feasible_method import FeasibleMethod
 from .exact.minimax_method import MinimaxMethod
 from .method import Method
 
 __all__ = [
     "exact_penalty",
+    "least_distance",
     "minimax",
     "penalty_sqp",
 ]
@@ -42,4 +45,7 @@ exact_penalty = _WithDefaults(
     _FIRST_ORDER,
     weights=math.nan,
     slope=math.nan,
+)
+least_distance = FeasibleMethod(
+    projection.least_distance, projection.LeastDistanceOptions, _FIRST_ORDER
 )
