@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from ..methods import exact_penalty as lasserre
 from ..methods import least_distance as projection
+from ..methods import linearized_lagrangian as robinson
 from ..methods import minimax as maxima
 from ..methods import penalty_sqp as sqp
 from ..steps.iterate import Iterate
@@ -18,6 +19,7 @@ from .method import Method
 __all__ = [
     "exact_penalty",
     "least_distance",
+    "linearized_lagrangian",
     "minimax",
     "penalty_sqp",
 ]
@@ -48,4 +50,7 @@ exact_penalty = _WithDefaults(
 )
 least_distance = FeasibleMethod(
     projection.least_distance, projection.LeastDistanceOptions, _FIRST_ORDER
+)
+linearized_lagrangian = _WithDefaults(
+    robinson.linearized_lagrangian, robinson.LinearizedLagrangianOptions, fallbacks=0
 )
