@@ -6,6 +6,7 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from ..methods import exact_penalty as lasserre
+from ..methods import global_exact_penalty as search
 from ..methods import least_distance as projection
 from ..methods import linearized_lagrangian as robinson
 from ..methods import minimax as maxima
@@ -14,10 +15,12 @@ from ..steps.iterate import Iterate
 from .driver import Handling
 from .exact.feasible_method import FeasibleMethod
 from .exact.minimax_method import MinimaxMethod
+from .exact.multistart import MultistartMethod
 from .method import Method
 
 __all__ = [
     "exact_penalty",
+    "global_exact_penalty",
     "least_distance",
     "linearized_lagrangian",
     "minimax",
@@ -53,4 +56,7 @@ least_distance = FeasibleMethod(
 )
 linearized_lagrangian = _WithDefaults(
     robinson.linearized_lagrangian, robinson.LinearizedLagrangianOptions, fallbacks=0
+)
+global_exact_penalty = MultistartMethod(
+    search.global_exact_penalty, search.GlobalExactPenaltyOptions
 )
