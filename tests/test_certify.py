@@ -155,9 +155,27 @@ def test_a_quartic_is_degenerate_even_just_off_its_minimum(x, centre, derivative
 
 
 @pytest.mark.parametrize("x", [-1e-5, 0, 1e-5])
-def test_an_inflection_is_not_certified(x):
+def test_an_inflection_is_not_a_minimum(x):
     functions = {"fun": lambda x: x[0] ** 3, "jac": lambda x: 3 * x**2, "hess": lambda x: 6 * x}
-    assert certify([x], **functions).verdict == "degenerate"
+    certificate = certify([x], **functions)
+    assert (certificate.verdict, certificate.descent_direction) == ("not a minimum", [-1])
+
+
+@pytest.mark.parametrize(
+    ("fun", "bounds", "verdict"),
+    [
+        (lambda x: x[1] ** 2 - x[0] ** 4, None, "not a minimum"),
+        (lambda x: x[0] ** 3 - 3 * x[0] * x[1] ** 2, None, "not a minimum"),
+        (lambda x: x[0] ** 4 + x[1] ** 3, None, "not a minimum"),
+        (lambda x: x[0] ** 3 + x[1] ** 2, [(-1, 0), (-1, 1)], "not a minimum"),
+        (lambda x: x[0] ** 3 + x[1] ** 2, [(0, 1), (-1, 1)], "degenerate"),
+        (lambda x: (x[0] - x[1] + 1e-6) ** 2, None, "degenerate"),
+    ],
+)
+def test_a_fall_of_higher_order_is_found_where_it_is_feasible(fun, bounds, verdict):
+    certificate = certify([0, 0], fun, bounds=bounds)
+    assert certificate.verdict == verdict
+    assert verdict == "degenerate" or fun(1e-2 * certificate.descent_direction) < 0
 
 
 @pytest.mark.parametrize("radius", [1 - 1e-6, 1, 1 + 1e-6])
@@ -258,6 +276,45 @@ def test_the_verdict_is_the_same_in_any_units(objective, row, variable, is_off):
     )
     assert certificate.verdict == ("not stationary" if is_off else STRICT)
     assert is_off or certificate.v[0] * c / f == pytest.approx([2, 1, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("units", [[1e-6, 1e6], [1e-4, 1], [1e-9, 1e-3], [1e5, 1e5]], ids=str)
+@pytest.mark.parametrize(
+    ("x", "fun", "circle", "verdict"),
+    [
+        ([1, 1], ROSENBROCK.fun, False, STRICT),
+        ([0.5, 0.25], ROSENBROCK.fun, False, "not stationary"),
+        ([1, 1], lambda x: (x - np.log(x)).sum(), False, STRICT),
+        ([1e-12, 1], lambda x: x[0] ** 2 + (x[1] - 1) ** 2, False, STRICT),
+        ([1, 1], lambda x: x[0] + (x[1] - 1) ** 2, False, "not stationary"),
+        ([1, 1], lambda x: -x.sum(), True, STRICT),
+        ([1, 1], np.sum, True, "not a minimum"),
+        ([1.3, 1], np.sum, True, "infeasible"),
+    ],
+)
+def test_each_variable_may_have_its_own_units(x, fun, circle, verdict, units):
+    row = NonlinearConstraint(lambda x: (x / units) @ (x / units), 2, 2)
+    problem = {"constraints": row} if circle else {"bounds": [(-1e-3 * u, None) for u in units]}
+    assert certify(np.multiply(x, units), lambda x: fun(x / units), **problem).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("x", "weight", "verdict"), [(1, 1, STRICT), (1, -1, "not a minimum"), (1.01, 1, None)]
+)
+def test_a_stiff_variable_hides_no_curvature_and_excuses_no_error(x, weight, verdict):
+    found = certify([1, x], lambda x: 1e10 * (x[0] - 1) ** 2 + weight * (x[1] - 1) ** 2).verdict
+    assert found == verdict if verdict else found != STRICT
+
+
+@pytest.mark.parametrize(("x", "verdict"), [([1, 1], STRICT), ([0.5, 0.25], "not stationary")])
+def test_x_scale_resolves_variables_far_from_their_origin(x, verdict):
+    problem = {"jac": lambda x: ROSENBROCK.jac(x - 1e5), "options": {"x_scale": 1.0}}
+    assert certify(np.add(x, 1e5), lambda x: ROSENBROCK.fun(x - 1e5), **problem).verdict == verdict
+
+
+def test_constraints_may_be_an_iterator():
+    certificate = certify([1], lambda x: (x[0] - 1) ** 2, constraints=iter([FLOOR]))
+    assert certificate.active == ("'floor'",) and len(certificate.tilted()["constraints"]) == 1
 
 
 @pytest.mark.parametrize(("centre", "verdict"), [(0, STRICT), (1e-7, "not stationary")])

@@ -43,6 +43,17 @@ def test_one_wrong_entry_is_found_in_any_units(row, column, factor, power):
     assert f"row {row}, column {column}" in str(report)
 
 
+@pytest.mark.parametrize("units", [[1e-8, 1], [1e-6, 1e6]], ids=str)
+@pytest.mark.parametrize(("errors", "columns"), [(1, []), ([1.01, 1], [0]), ([1, 1.01], [1])])
+def test_a_variable_in_small_units_gets_a_short_step(units, errors, columns):
+    report = check_derivatives(
+        np.multiply([0.3, 0.7], units),
+        lambda x: np.sin(x / units).prod(),
+        jac=lambda x: np.cos(x / units) * np.sin(x / units)[::-1] / units * errors,
+    )
+    assert [mismatch.column for mismatch in report.mismatches] == columns
+
+
 def test_wrong_second_derivatives_are_found():
     def hess(x):
         return ROSENBROCK.hess(x) + [[0, 1], [0, 0]]

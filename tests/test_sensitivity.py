@@ -68,6 +68,27 @@ def test_a_parameter_in_small_units():
     assert_allclose(found.x, [[1e9]], rtol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("p", "solution", "slope"),
+    [
+        (0.0, lambda p: np.exp(1e6 * p), 1e6),
+        (2030.0, np.sin, np.cos(2030)),
+        (1e6, np.sin, np.cos(1e6)),
+        (1e-9, lambda p: 1 + 1e-4 * np.log(p), 1e5),
+        (0.0, np.cos, 0.0),
+    ],
+)
+def test_the_step_suits_the_parameter_whatever_its_value(p, solution, slope):
+    found = sensitivity(lambda p: {"fun": lambda x: (x[0] - solution(p)) ** 2}, p, [solution(p)])
+    assert_allclose(found.x, [[slope]], rtol=1e-4, atol=1e-9)
+
+
+@pytest.mark.parametrize(("solution", "words"), [(abs, "kink"), (np.sign, "jump")])
+def test_a_parameter_that_enters_roughly_is_refused(solution, words):
+    with pytest.raises(ValueError, match=words):
+        sensitivity(lambda p: {"fun": lambda x: (x[0] - 1 - solution(p)) ** 2}, 0.0, [1])
+
+
 def hs71(p):
     product, norm = HS71.constraints
     return {

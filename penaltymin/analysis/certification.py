@@ -1,6 +1,7 @@
 """`certify`: the verdict on any solver's point."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
@@ -8,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import TINY, Vector, highest, largest
+from ..arrays import TINY, Vector, clip, highest, largest
 from ..problem.functions import key_of
 from ..problem.model import Model
+from ..problem.translate import constraint_list
 from . import certificate as verdicts
 from .certificate import MEASURES, Certificate, Condition
 from .derivative_check import compare_all
-from .downhill import negative_curvature
+from .downhill import way_down
 from .examination import LONGEST_LOOK, Examination
-from .keywords import checked_point, model_at, options_of, typical_sizes, without_derivatives
+from .keywords import checked_point, model_at, options_of, without_derivatives
 from .limits import relative_violations
 from .posing import Posed, pose
+from .sizes import SINGLY_UP_TO, balanced_sizes, typical_sizes
 from .tilt import tilted_keywords
 from .user_terms import pull_on_variables, user_multipliers, user_step
 
@@ -29,6 +32,7 @@ NEAR_ORIGIN = 1e-2
 # A wrong derivative is replaced by differences up to this many variables.
 REPLACE_UP_TO = 300
 WEIGHT_MARGIN = 1.1
+UNEVEN = 10.0  # sizes that need to grow less than this hide no curvature
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,18 @@ class Finding:
     certificate: Certificate
     posed: Posed
     examination: Examination | None = None
+
+    @property
+    def is_decisive(self) -> bool:
+        return self.certificate.verdict in (verdicts.STRICT_MINIMUM, verdicts.NOT_A_MINIMUM)
+
+    @property
+    def is_stationary(self) -> bool:
+        return self.is_decisive or self.certificate.verdict == verdicts.DEGENERATE
+
+
+class _Undefined(ValueError):
+    """The conditions cannot be tested at the point."""
 
 
 def certify(
@@ -55,33 +71,43 @@ def investigate(x: Any, keywords: Mapping[str, Any], tol: float, feasibility_tol
     for name, value in (("tol", tol), ("feasibility_tol", feasibility_tol)):
         if not (isinstance(value, Real) and 0 < float(value) < 1):
             raise ValueError(f"`{name}` must be a number between 0 and 1, not {value!r}.")
-    x, model = checked_point(x), model_at(x, keywords)
-    x_scale = options_of(keywords).get("x_scale")
-    model, notes = _without_wrong_derivatives(model, typical_sizes(model, x_scale))
+    keywords = {**keywords, "constraints": constraint_list(keywords.get("constraints"))}
+    x, model, options = checked_point(x), model_at(x, keywords), options_of(keywords)
+    sizes = typical_sizes(model, options.get("x_scale"))
+    model, notes = _without_wrong_derivatives(model, sizes)
+    find = partial(_find, options=options, tol=tol, feasibility_tol=feasibility_tol)
+    finding = find(x, model, sizes)
+    if options.get("x_scale") is None:
+        finding = _in_other_sizes(finding, find, sizes)
+    found = finding.certificate
+    tilt = partial(tilted_keywords, keywords, finding.posed) if finding.examination else None
+    return replace(finding, certificate=replace(found, notes=notes + found.notes, _tilt=tilt))
 
-    def in_sizes(least: float | None) -> Finding:
-        sizes = typical_sizes(model, x_scale, least)
-        finding = _find(x, pose(model, sizes, options_of(keywords)), sizes, tol, feasibility_tol)
-        found = finding.certificate
-        tilt = partial(tilted_keywords, keywords, finding.posed) if finding.examination else None
-        return replace(finding, certificate=replace(found, notes=notes + found.notes, _tilt=tilt))
 
-    finding = in_sizes(None)
-    is_ambiguous = x_scale is None and 0 < largest(model.x0[model.free]) < NEAR_ORIGIN
-    if is_ambiguous and finding.certificate.verdict != verdicts.STRICT_MINIMUM:
-        return _choose_units(finding, in_sizes(1.0))
+def _in_other_sizes(finding: Finding, find: Callable[..., Finding], sizes: Vector) -> Finding:
+    """Look again, where the variables' guessed sizes may be what stands in the way."""
+    x, model = finding.certificate.x, finding.posed.model
+    if not finding.is_decisive and 0 < largest(model.x0[model.free]) < NEAR_ORIGIN:
+        ones = typical_sizes(model, None, least=1.0)
+        unit = find(x, model, ones)
+        if unit.is_decisive if finding.is_stationary else _is_solved_at_origin(model, find, sizes):
+            finding, sizes = unit, ones
+    is_flat = finding.is_stationary and not finding.certificate.conditions["curvature"].holds
+    if is_flat and not finding.is_decisive and model.free.size <= SINGLY_UP_TO:
+        scales = balanced_sizes(model, sizes)
+        if largest(scales / sizes) > UNEVEN and (even := find(x, model, sizes, scales)).is_decisive:
+            return even
     return finding
 
 
-def _choose_units(own: Finding, unit: Finding) -> Finding:
-    """Sizes of 1 excuse the errors of a tiny point only if it is an inexact origin."""
-    is_inexact = own.certificate.verdict in (verdicts.NOT_STATIONARY, verdicts.INFEASIBLE)
-    if is_inexact and unit.examination and unit.certificate.verdict == verdicts.STRICT_MINIMUM:
-        x = unit.posed.model.x0
-        solution = x + user_step(unit.posed, unit.examination.estimate.step)
-        free = unit.posed.model.free
-        return unit if largest(solution[free]) <= 0.1 * largest(x[free]) else own
-    return unit
+def _is_solved_at_origin(model: Model, find: Callable[..., Finding], sizes: Vector) -> bool:
+    """Only then is a tiny point an inexact origin, and not a point in small units."""
+    origin = copy.copy(model)
+    origin.x0 = clip(0 * model.x0, model.lower, model.upper)
+    try:
+        return find(origin.x0, origin, sizes).is_stationary
+    except _Undefined:
+        return False
 
 
 def _without_wrong_derivatives(model: Model, sizes: Vector) -> tuple[Model, tuple[str, ...]]:
@@ -96,14 +122,28 @@ def _without_wrong_derivatives(model: Model, sizes: Vector) -> tuple[Model, tupl
     return model, tuple(f"{mismatch} Differences were used instead." for mismatch in mismatches)
 
 
-def _find(x: Vector, posed: Posed, sizes: Vector, tol: float, feasibility_tol: float) -> Finding:
+def _find(
+    x: Vector,
+    model: Model,
+    sizes: Vector,
+    scales: Vector | None = None,
+    *,
+    options: Mapping[str, Any],
+    tol: float,
+    feasibility_tol: float,
+) -> Finding:
+    """Distances are measured by the sizes, and all else by the scales if those are given."""
+    scales = sizes if scales is None else scales
+    posed = pose(model, scales, options)
     violation, violated = _violations(x, posed, sizes, feasibility_tol)
     conditions = {name: Condition(name) for name in MEASURES}
     conditions["feasibility"] = Condition("feasibility", violation, feasibility_tol)
     found = Certificate(verdicts.INFEASIBLE, conditions, x, posed.point.user_f, violated=violated)
     if violated:
         return Finding(found, posed)
-    examination = Examination(posed.point, tol)
+    growth = np.ones(posed.point.x.size)
+    growth[: model.free.size] = (scales / sizes)[model.free]
+    examination = Examination(posed.point, tol, growth)
     measured, is_off = _conditions(examination)
     found = replace(found, conditions=conditions | {c.name: c for c in measured})
     found = _with_evidence(found, posed, examination)
@@ -128,7 +168,7 @@ def _violations(
     names += map(point.problem.model.describe, np.flatnonzero(rows > feasibility_tol).tolist())
     if not (names or point.differentiable):
         what = "derivative" if point.defined else "function"
-        raise ValueError(f"A {what} is NaN or inf at `x`, so the conditions cannot be tested.")
+        raise _Undefined(f"A {what} is NaN or inf at `x`, so the conditions cannot be tested.")
     return max(largest(outside), highest(rows)), tuple(names)
 
 
@@ -189,7 +229,7 @@ def _with_verdict(
 ) -> Certificate:
     if all(condition.holds for condition in found.conditions.values()):
         return replace(found, verdict=verdicts.STRICT_MINIMUM)
-    way = _downhill(examination) if is_off else negative_curvature(examination)
+    way = _downhill(examination) if is_off else way_down(examination)
     if way is not None:
         direction = user_step(posed, way)
         found = replace(found, descent_direction=direction / (np.linalg.norm(direction) or 1.0))

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..problem.functions import key_of
 from ..problem.model import Model
-from .keywords import model_at, options_of, typical_sizes
+from .keywords import model_at, options_of
 from .mismatches import Mismatch, comparisons
+from .sizes import typical_sizes
 from .wording import listed
 
 # Up to this many variables each column is tested alone, which shows smaller errors.
@@ -47,8 +48,8 @@ def check_derivatives(x: Any, fun: Any, **keywords: Any) -> DerivativeReport:
     """
     model = model_at(x, {**keywords, "fun": fun})
     _check_defined(model)
-    sizes = typical_sizes(model, options_of(keywords).get("x_scale"))
     with np.errstate(all="ignore"):
+        sizes = typical_sizes(model, options_of(keywords).get("x_scale"))
         return compare_all(model, sizes, singly=model.free.size <= SINGLY_UP_TO)
 
 

@@ -30,8 +30,9 @@ class Measured(NamedTuple):
 
 
 class Examination:
-    def __init__(self, point: Point, tol: float) -> None:
-        self.point, self.tol = point, tol
+    def __init__(self, point: Point, tol: float, growth: Vector) -> None:
+        """`growth` is each variable's scale over the size that its distance is measured by."""
+        self.point, self.tol, self.growth = point, tol, growth
         self.limits = Limits(point, 2 * tol)
         self.projection = Local(point, self.limits)
         self._predict()
@@ -58,7 +59,9 @@ class Examination:
         is_regular = curvature.value > curvature.doubt and independence.value > independence.doubt
         if self.shift or self.estimate.wrong.any() or not is_regular:
             return None
-        return Measured(largest(self.estimate.step), self._step_doubt())
+        return Measured(
+            largest(self.estimate.step * self.growth), self._step_doubt() * largest(self.growth)
+        )
 
     def slope(self) -> float:
         """The objective's fall along the limits, relative to how much it varies there."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
-from ..arrays import Matrix, Vector, highest
+from ..arrays import Matrix, Vector
 from ..problem.functions import Function, key_of
 from ..problem.model import Model
 from ..problem.translate import Arguments, constraint_list, translate
@@ -15,7 +15,6 @@ from ..problem.translate import Arguments, constraint_list, translate
 PROBLEM = ("fun", "args", "jac", "hess", "hessp", "bounds", "constraints")
 # These say how to solve a problem, not what it is. They are accepted so that one dict serves both.
 ABOUT_THE_RUN = ("x0", "method", "tol", "callback", "options")
-NARROWEST = 1e-6
 
 
 def model_at(x: Any, keywords: Mapping[str, Any]) -> Model:
@@ -25,9 +24,9 @@ def model_at(x: Any, keywords: Mapping[str, Any]) -> Model:
     if "fun" not in keywords:
         raise TypeError("The problem needs a `fun`.")
     given = Arguments(x0=checked_point(x), **{k: keywords[k] for k in PROBLEM if k in keywords})
+    given = replace(given, constraints=constraint_list(given.constraints))
     model = translate(given)
-    sources = [given, *constraint_list(given.constraints)]
-    for function, source in zip(model.functions, sources, strict=True):
+    for function, source in zip(model.functions, [given, *given.constraints], strict=True):
         if isinstance(getattr(source, "hess", None), HessianUpdateStrategy):
             function.hess = None  # it needs a run's steps to learn from
     if not model.breached(model.x0, key_of(model.x0)):
@@ -60,19 +59,6 @@ def _learn_pieces(objective: Function, x: Vector, hess: Any) -> None:
 
 def options_of(keywords: Mapping[str, Any]) -> Mapping[str, Any]:
     return keywords.get("options") or {}
-
-
-def typical_sizes(model: Model, x_scale: Any, least: float | None = None) -> Vector:
-    """Each variable's magnitude, but no less than `x_scale` and no more than its bounds' width.
-
-    Without `x_scale` or `least`, a small variable is as large as the largest one, up to 1.
-    """
-    values = abs(model.x0)
-    given = model.option_per_variable("x_scale", x_scale)
-    if given is not None:
-        return np.maximum(values, given)
-    sizes = np.maximum(values, least or min(highest(values[model.free]), 1.0) or 1.0)
-    return np.minimum(sizes, np.maximum(model.upper - model.lower, NARROWEST * sizes))
 
 
 def without_derivatives(model: Model, index: int, part: str) -> Model:

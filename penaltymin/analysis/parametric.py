@@ -1,8 +1,8 @@
 """`sensitivity`: how a solution moves with the problem's parameters."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,12 @@ from .posing import smooth_form, visit
 from .user_terms import user_multipliers, user_step
 from .wording import listed
 
-# A parameter's step grows while the solution moves by less than this share of it.
-FAINT, GROWTH = 1e-2, 100.0
+# A parameter's step is changed until the scaled solution moves by between these multiples of the
+# best step for differences.
+FAINT, STRONG = 1e-2, 10.0
+GROWTH, MOST_SHRINKS = 100.0, 8
+# By a central difference, or from the side where the problem is defined.
+STENCILS = ({1: 0.5, -1: -0.5}, {1: 2, 2: -0.5}, {-1: -2, -2: 0.5})
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,7 @@ class Sensitivity:
     fun: Vector
     multipliers: Vector
     v: list[Vector]
-    certificate: Certificate
+    certificate: Certificate = field(repr=False)
 
 
 def sensitivity(
@@ -55,8 +59,8 @@ def sensitivity(
     with np.errstate(all="ignore"):
         finding = investigate(x, keywords_at(values), tol, feasibility_tol)
         _refuse_unless_regular(finding.certificate)
-        tracker = _Tracker(finding, keywords_at)
-        columns = np.column_stack([tracker.derivative(values, k) for k in range(values.size)])
+        tracker = _Tracker(finding, keywords_at, values)
+        columns = np.column_stack([tracker.derivative(k) for k in range(values.size)])
     x_rows, fun, multipliers, *v = np.split(columns, tracker.ends)
     return Sensitivity(x_rows, fun[0], multipliers, v, finding.certificate)
 
@@ -80,6 +84,15 @@ def _refuse_unless_regular(certificate: Certificate) -> None:
         )
 
 
+class _Change(NamedTuple):
+    """What one step in a parameter does. All but the first are in scaled terms."""
+
+    derivative: Vector
+    slope: Vector
+    move: float
+    bend: float  # the second difference
+
+
 class _Tracker:
     """Follows the solution to nearby parameters by one Newton step, always with the same matrix.
 
@@ -87,7 +100,7 @@ class _Tracker:
     """
 
     def __init__(
-        self, finding: Finding, keywords_at: Callable[[Vector], Mapping[str, Any]]
+        self, finding: Finding, keywords_at: Callable[[Vector], Mapping[str, Any]], p: Vector
     ) -> None:
         examination, self.posed, self.keywords_at = finding.examination, finding.posed, keywords_at
         assert examination is not None and examination.ahead is not None
@@ -98,31 +111,49 @@ class _Tracker:
         problem = self.base.point.problem
         noise = max(problem.differences.noise, *(f.precision for f in problem.model.functions))
         self.step = noise ** (2 / 9 if problem.is_differenced else 1 / 3)
+        self.noise = 30 * self.step**3
         self.ends = np.zeros(0, int)
+        centre = self._follow(p)
+        assert centre is not None
+        self.p, self.centre = p, centre
 
-    def derivative(self, p: Vector, k: int) -> Vector:
-        """Of everything that `_follow` returns, with respect to p[k]."""
-        size = abs(p[k]) or 1.0
-        while True:
-            step = (p[k] + self.step * size) - p[k]
-            change, scaled = self._change(p, k, step)
-            if size >= 1 or largest(scaled) >= FAINT * self.step:
-                return change / step
-            size = min(GROWTH * size, 1.0)
+    def derivative(self, k: int) -> Vector:
+        """Of everything that `_follow` returns, with respect to p[k], in whatever units."""
+        step = self.step * (abs(self.p[k]) or 1.0)
+        for _ in range(MOST_SHRINKS):
+            change = self._change(k, step)
+            if change and change.move <= STRONG * self.step:
+                break
+            step *= max(self.step / change.move, 1 / GROWTH) if change else 1 / GROWTH
+        else:
+            raise ValueError(
+                f"A small change in parameters[{k}] makes the functions jump or leaves them "
+                "undefined at `x`, or changes which limits are finite or equal."
+            )
+        while change.move < FAINT * self.step and step < self.step / 2:
+            longer = min(GROWTH * step, self.step)
+            clearer = self._change(k, longer)
+            if not clearer or largest(clearer.slope - change.slope) * step > self.noise:
+                break
+            step, change = longer, clearer
+        if change.bend > max(0.1 * change.move, GROWTH * self.noise):
+            shorter = self._change(k, step / 10)
+            if shorter and shorter.bend > change.bend / 20:  # a smooth bend falls a hundredfold
+                raise ValueError(f"The problem has a kink in parameters[{k}], so no derivative.")
+        return change.derivative
 
-    def _change(self, p: Vector, k: int, step: float) -> tuple[Vector, Vector]:
-        """Over one step: by a central difference, or from the side where the problem is defined."""
-        unit = step * (np.arange(p.size) == k)
-        for stencil in ({1: 0.5, -1: -0.5}, {1: 2, 2: -0.5, 0: -1.5}, {-1: -2, -2: 0.5, 0: 1.5}):
-            found = [self._follow(p + multiple * unit) for multiple in stencil]
-            if all(parts is not None for parts in found):
-                user, scaled = zip(*filter(None, found), strict=True)
-                weights = np.array([*stencil.values()])
-                return weights @ np.array(user), weights @ np.array(scaled)
-        raise ValueError(
-            f"A small change in parameters[{k}] leaves the functions undefined at `x`, or changes "
-            "which limits are finite or equal."
-        )
+    def _change(self, k: int, step: float) -> _Change | None:
+        step = (self.p[k] + step) - self.p[k]
+        unit, (user, scaled) = step * (np.arange(self.p.size) == k), self.centre
+        for stencil in STENCILS if step else ():
+            first, second = (self._follow(self.p + multiple * unit) for multiple in stencil)
+            if first and second:
+                weights = np.array([*stencil.values()]) / step
+                moves = (np.array([first[1], second[1]]) - scaled) / np.maximum(abs(scaled), 1.0)
+                bend = largest(moves.sum(0)) if stencil is STENCILS[0] else 0.0
+                derivative = weights @ (np.array([first[0], second[0]]) - user)
+                return _Change(derivative, weights @ moves, largest(moves), bend)
+        return None
 
     def _follow(self, p: Vector) -> tuple[Vector, Vector] | None:
         """The solution, value and multipliers at p in the caller's terms; and scaled."""
