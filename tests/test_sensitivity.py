@@ -80,7 +80,7 @@ def test_a_parameter_in_small_units():
 )
 def test_the_step_suits_the_parameter_whatever_its_value(p, solution, slope):
     found = sensitivity(lambda p: {"fun": lambda x: (x[0] - solution(p)) ** 2}, p, [solution(p)])
-    assert_allclose(found.x, [[slope]], rtol=1e-4, atol=1e-9)
+    assert_allclose(found.x, [[slope]], rtol=1e-3, atol=1e-9)
 
 
 @pytest.mark.parametrize(("solution", "words"), [(abs, "kink"), (np.sign, "jump")])

@@ -10,10 +10,15 @@ import pandas
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import minimize, rosen, rosen_der
+from scipy.optimize import NonlinearConstraint, minimize, rosen, rosen_der
 
+import penaltymin
 from penaltymin import Status, augmented_lagrangian, plot_convergence, plot_problem
+from penaltymin.interface.method import Method
 from tests.problems import HS71, RING
+
+METHODS = [m for m in vars(penaltymin).values() if isinstance(m, Method)]
+BOWL = {"fun": lambda x: np.cosh(x - [1, -3]).sum(), "x0": [-1.0, 1.0], "bounds": [(-2, 2)] * 2}
 
 
 def solve(problem=HS71, callback=None, **options):
@@ -88,6 +93,28 @@ def test_ctrl_c_keeps_the_best_point_and_the_run_can_go_on():
     assert minimize(**problem, options={"warm_start": result}).success
 
 
+@pytest.mark.parametrize("method", METHODS, ids=repr)
+def test_every_method_can_be_watched_and_interrupted(method, capsys):
+    options = {"disp": True, "progress": True, "history": True}
+    result = minimize(**BOWL, method=method, options=options)
+    printed, frame = capsys.readouterr(), pandas.DataFrame(result.history)
+    assert frame.nit.tolist() == list(range(result.nit + 1))
+    assert_allclose(frame.fun, [*map(BOWL["fun"], frame.x)])
+    assert printed.out.count(result.message) == 1 and f"{result.nit}it" in printed.err
+    calls = iter(range(result.nfev * 2 // 3))
+
+    def fun(x):
+        if next(calls, None) is None:
+            raise KeyboardInterrupt
+        return BOWL["fun"](x)
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        minimize(**BOWL | {"fun": fun}, method=method, options=options)
+    best = caught.value.result
+    assert not best.success and best.history
+    assert best.fun == BOWL["fun"](best.x) < frame.fun[0]
+
+
 def test_the_convergence_plot_shows_the_history():
     result = solve(history=True)
     top, bottom = plot_convergence(result).axes
@@ -113,6 +140,13 @@ def test_the_problem_plot_shows_the_region_and_the_path():
 
     assert shade(-1.5, 0) == 255
     assert shade(-0.3, -0.3) == shade(-2.5, -2) == shade(-3.3, 0) < 230
+
+
+def test_the_window_suits_each_variable_and_the_legend_tells_limits_apart():
+    band = NonlinearConstraint(lambda x: 1e6 * x[0] + x[1] / 1e3, 1.8, 2.2)
+    (ax,) = plot_problem([1e-6, 1e3], np.prod, constraints=band).axes
+    assert_allclose([ax.get_xlim(), ax.get_ylim()], np.outer([1e-6, 1e3], [0.6, 1.4]))
+    assert ax.get_legend_handles_labels()[1][:2] == ["constraints[0] ≥ 1.8", "constraints[0] ≤ 2.2"]
 
 
 def test_the_problem_plot_calls_nothing_outside_the_bounds():

@@ -10,7 +10,8 @@ from ..arrays import Vector, largest
 from ..problem.functions import key_of
 from ..problem.model import Model
 from .certificate import STRICT_MINIMUM, Certificate
-from .certification import FEASIBILITY_TOL, TOL, Finding, investigate
+from .certification import FEASIBILITY_TOL, TOL, investigate
+from .finding import Finding
 from .keywords import model_at, without_derivatives
 from .posing import smooth_form, visit
 from .user_terms import user_multipliers, user_step

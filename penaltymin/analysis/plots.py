@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector
-from ..problem.functions import key_of
 from ..problem.model import Model
 from .epigraph import group_maxima, group_numbers
-from .keywords import checked_point, model_at
+from .keywords import checked_point, model_at, options_of
+from .sizes import typical_sizes, values_at
 
 GRID = 101
 LEVELS = 14
@@ -60,14 +60,15 @@ def plot_problem(
     history = result.get("history", ()) if isinstance(result, Mapping) else ()
     path = np.array([*(record["x"] for record in history), x])
     model = model_at(x, {**keywords, "fun": fun, "jac": keywords.get("jac") is True})
-    window = _window_around(path) if window is None else _checked_window(window)
+    with np.errstate(all="ignore"):
+        window = _window_around(path, model) if window is None else _checked_window(window)
     if ax is None:
         _, ax = _pyplot().subplots(layout="constrained")
     ax.set(xlim=window[0], ylim=window[1], xlabel="x[0]", ylabel="x[1]", facecolor="0.85")
     inside = np.clip(window, model.lower[:, None], model.upper[:, None])
     if (inside[:, 0] < inside[:, 1]).all():
         across, up = np.linspace(inside[:, 0], inside[:, 1], GRID).T
-        groups = (keywords.get("options") or {}).get("groups")
+        groups = options_of(keywords).get("groups")
         with np.errstate(all="ignore"):
             samples = [[_sample(model, np.array([a, b]), groups) for a in across] for b in up]
         objective, *rows = np.moveaxis(np.ma.masked_invalid(samples), 2, 0)
@@ -85,10 +86,11 @@ def _pyplot() -> Any:
     return pyplot
 
 
-def _window_around(path: Vector) -> Vector:
+def _window_around(path: Vector, model: Model) -> Vector:
     low, high = path.min(0), path.max(0)
     extent = np.maximum(high - low, 0.5 * abs(path).max(0))
-    extent = np.where(extent > 1e-3 * extent.max(), extent, extent.max() or 1.0)
+    sizes = typical_sizes(model, None, least=None if extent.max() > 1e-6 else 1.0)
+    extent = np.where(extent > 1e-2 * sizes, extent, sizes)  # a variable that stays at zero
     centre = (low + high) / 2
     return centre[:, None] + (0.5 + MARGIN) * np.outer(extent, [-1, 1])
 
@@ -105,12 +107,8 @@ def _checked_window(window: Any) -> Vector:
 
 def _sample(model: Model, x: Vector, groups: Any) -> Vector:
     """The objective and then the rows; NaN where they may not be evaluated."""
-    key = key_of(x)
-    if model.breached(x, key):
-        return np.full(1 + model.source.size, np.nan)
-    pieces = model.objective.value(x, key)
-    objective = group_maxima(pieces, group_numbers(groups, pieces.size)).sum()
-    return np.append(objective, model.sign * (model.values(x, key)[model.source] - model.limit))
+    pieces, rows = np.split(values_at(model, x), [model.objective.size])
+    return np.append(group_maxima(pieces, group_numbers(groups, pieces.size)).sum(), rows)
 
 
 def _draw_region(
@@ -127,7 +125,14 @@ def _draw_region(
         colour, style = COLOURS[count % len(COLOURS)], "--" if k < model.n_eq else "-"
         ax.contour(across, up, rows[k], [0.0], colors=colour, linestyles=style, zorder=2.1)
         if len(crossing) <= MOST_LABELS:
-            ax.plot([], [], style, color=colour, label=model.describe(k))
+            ax.plot([], [], style, color=colour, label=_label(model, k))
+
+
+def _label(model: Model, row: int) -> str:
+    """A row's name, with its limit where the constraint has two."""
+    if np.count_nonzero(model.source == model.source[row]) == 1:
+        return model.describe(row)
+    return f"{model.describe(row)} {'≤' if model.sign[row] > 0 else '≥'} {model.limit[row]:g}"
 
 
 def _draw_contours(ax: Any, across: Vector, up: Vector, objective: Any) -> None:

@@ -43,7 +43,7 @@ def values_at(model: Model, x: Vector) -> Vector:
     """The values of `fun` and then the rows; NaN where they may not be evaluated."""
     key = key_of(x)
     if model.breached(x, key):
-        return np.full(abs(model.objective.size) + model.source.size, np.nan)
+        return np.full(model.objective.size + model.source.size, np.nan)
     rows = model.sign * (model.values(x, key)[model.source] - model.limit)
     return np.append(model.objective.value(x, key), rows)
 
@@ -71,7 +71,7 @@ def _with_small_units_found(model: Model, sizes: Vector) -> Vector:
 def _levels_off(model: Model, group: Indices, sizes: Vector) -> bool:
     """Whether a function responds to the variables' own magnitudes, but hardly more beyond."""
     own = abs(model.x0[group])
-    if not ((0 < own) & (own < 1e-3 * sizes)).all():
+    if not ((own > 0) & (own < 1e-3 * sizes)).all():
         return False
     near, far = _effect_of(model, group, own), _effect_of(model, group, sizes)
     if not (is_level := near > 3e-2 * far).any():
