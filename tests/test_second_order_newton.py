@@ -19,10 +19,11 @@ WELLS = {
     "jac": lambda x: np.array([2 * x[0], x[1] ** 3 - x[1]]),
     "hess": lambda x: np.diag([2, 3 * x[1] ** 2 - 1]),
 }
+each_direction = pytest.mark.parametrize("direction", ["scaled", "published"])
 
 
-def solve(**call):
-    return minimize(**call, method=second_order_newton)
+def solve(direction="scaled", **call):
+    return minimize(**call, method=second_order_newton, options={"direction": direction})
 
 
 def first_step(arguments, limit=np.inf):
@@ -41,8 +42,9 @@ def test_solves_the_common_problems(problem, derivatives):
 
 @pytest.mark.parametrize("derivatives", [0, 1, 2])
 @pytest.mark.parametrize("x0", [[0, 0], [1, 0]], ids=["on the saddle", "on the ridge to it"])
-def test_escapes_an_exact_saddle(x0, derivatives):
-    result = solve(**dict(list(WELLS.items())[: 1 + derivatives]), x0=x0)
+@each_direction
+def test_escapes_an_exact_saddle(x0, derivatives, direction):
+    result = solve(direction, **dict(list(WELLS.items())[: 1 + derivatives]), x0=x0)
     result.x = abs(result.x)
     assert_solved_at(result, [0, 1])
 
@@ -69,6 +71,19 @@ def test_takes_the_published_step_where_it_is_not():
     assert_allclose(first_step(arguments), [-1, 0.75])
 
 
+def test_the_scaled_direction_is_not_slowed_by_a_singular_hessian():
+    """The first variable starts at its minimum, where it has no curvature."""
+    arguments = {"fun": lambda x: np.sum((x - [2, 3, 9]) ** 4), "x0": [2, 2, 2]}
+    arguments["jac"] = lambda x: 4 * (x - [2, 3, 9]) ** 3
+    arguments["hess"] = lambda x: np.diag(12 * (x - [2, 3, 9]) ** 2)
+    scaled, published = (
+        trace(arguments, second_order_newton, direction=direction, maxiter=15)[-1]
+        for direction in ("scaled", "published")
+    )
+    assert_allclose(scaled.x, [2, 3, 9] - np.array([0, 1, 7]) * (2 / 3) ** 15)  # Newton's rate
+    assert published.fun > 1e3 * scaled.fun
+
+
 def test_converges_quadratically():
     errors = [abs(step.x - 1).max() for step in trace(ROSENBROCK.arguments(2), second_order_newton)]
     pairs = [(a, b) for a, b in zip(errors, errors[1:], strict=False) if 1e-7 < a < 1e-2 and a != b]
@@ -85,14 +100,15 @@ def test_the_smear_adds_the_curvature_of_nearly_active_rows():
         assert_allclose(smeared_hessian(newton.point, merit, smear), expected)
 
 
+@each_direction
 @given(st.integers(0, 10**6), st.integers(2, 6))
-def test_ends_at_second_order_points_of_indefinite_quadratics_in_a_box(seed, n):
+def test_ends_at_second_order_points_of_indefinite_quadratics_in_a_box(direction, seed, n):
     rng = np.random.default_rng(seed)
     matrix = rng.normal(size=(n, n))
     matrix += matrix.T
     arguments = quadratic(matrix, rng.normal(size=n) * (seed % 2))
     arguments["fun"] = fun = Recorded(arguments["fun"])
-    result = solve(**arguments, x0=np.zeros(n), bounds=Bounds(-1, 2))
+    result = solve(direction, **arguments, x0=np.zeros(n), bounds=Bounds(-1, 2))
     assert result.success
     assert_allclose(np.clip(result.x - result.jac, -1, 2), result.x, atol=1e-6)
     free = (result.x > -1) & (result.x < 2)
@@ -113,7 +129,14 @@ def test_solves_with_a_singular_hessian():
 
 @pytest.mark.parametrize("curvatures", [[2, -2], [2, 0]], ids=["concave", "linear"])
 def test_names_an_unbounded_problem(curvatures):
-    assert solve(**quadratic(np.diag(curvatures), [0, 1]), x0=[1, 1]).status == Status.UNBOUNDED
+    result = solve(**quadratic(np.diag(curvatures), [0, 1]), x0=[1, 1])
+    assert result.status == Status.UNBOUNDED
+    assert result.nit < 100
+
+
+def test_refuses_an_unknown_direction():
+    with pytest.raises(ValueError, match="`direction`"):
+        solve("newton", **WELLS, x0=[1, 1])
 
 
 def test_refuses_constraints_and_names_a_method_that_fits():

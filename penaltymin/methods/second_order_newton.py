@@ -6,14 +6,19 @@ import numpy as np
 
 from ..steps.iterate import Iterate, Steps
 from ..steps.smeared_newton import SmearedNewton
-from ..validation import UnsupportedProblem
+from ..validation import UnsupportedProblem, check_choice
 
 STEP_LIMIT = 1e3  # rho, relative to the variables' sizes
 
 
 @dataclass(frozen=True)
 class SecondOrderNewtonOptions:
-    """It has only the common options."""
+    """See docs/methods-multiplier.md."""
+
+    direction: str = "scaled"
+
+    def __post_init__(self) -> None:
+        check_choice(self, "direction", ("scaled", "published"))
 
 
 def second_order_newton(start: Iterate, options: SecondOrderNewtonOptions) -> Steps:
@@ -25,7 +30,7 @@ def second_order_newton(start: Iterate, options: SecondOrderNewtonOptions) -> St
             f"{problem.model.describe(0)}. Use `augmented_lagrangian`, which has this method "
             "inside it under options={'inner_method': 'second_order_newton'}."
         )
-    newton = SmearedNewton(start)
+    newton = SmearedNewton(start, is_published=options.direction == "published")
     objective = newton.merit(start.multipliers, 1.0)  # without rows, F is f
     while True:
         is_saddle = newton.curvature_of(objective).is_indefinite

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
-from ..arrays import EPS, Mask, Matrix, Vector, dense, largest
+from ..arrays import EPS, TINY, Mask, Matrix, Vector, dense, largest
 from ..problem.optimality import stationarity
 from ..problem.point import Point
 from ..problem.second_derivatives import complete_hessian
@@ -22,6 +22,7 @@ ALPHA, BETA, EPSILON = 0.1, 0.5, 1e-14
 MU_PER_GAMMA = 1e-2
 # A variable that is pushed towards a bound this near, relative to its size, is put on it.
 NEAR_BOUND = 1e-3
+STRIDE_GROWTH = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,14 +64,16 @@ class SmearedNewton(Descent):
     The paper has no bounds. Here a variable pressed against one is held, and steps are projected.
     """
 
-    def __init__(self, start: Iterate) -> None:
+    def __init__(self, start: Iterate, is_published: bool = True) -> None:
         super().__init__(start)
         if self.problem.kept.any():
             raise UnsupportedProblem(
                 "The inner method `second_order_newton` cannot keep to a `keep_feasible` "
                 "constraint. Use the default `inner_method`."
             )
+        self.is_published = is_published  # otherwise curvature scales every direction
         self.smear = 0.0  # mu
+        self._stride = 1.0  # how far a scaled direction goes where curvature does not stop it
         self._known: tuple[Point, AugmentedLagrangian, float, Curvature] | None = None
 
     def has_minimised(self, merit: AugmentedLagrangian, tolerance: float) -> bool:
@@ -83,9 +86,13 @@ class SmearedNewton(Descent):
     def step(self, merit: AugmentedLagrangian, limit: float = math.inf) -> bool:
         curvature = self.curvature_of(merit)
         found = self._search(merit, curvature, self._direction(curvature), limit)
-        if found is not None:
-            self.move_to(found, merit.updated(found))
-        return found is not None
+        if found is None:
+            return False
+        new, length = found
+        if not curvature.is_definite:
+            self._stride *= STRIDE_GROWTH if length == 1 else max(length, BETA**4)
+        self.move_to(new, merit.updated(new))
+        return True
 
     def curvature_of(self, merit: AugmentedLagrangian) -> Curvature:
         point, known = self.point, self._known
@@ -102,7 +109,7 @@ class SmearedNewton(Descent):
         point, problem, gradient = self.point, self.problem, curvature.gradient
         pressed = ~curvature.free
         while True:
-            direction = _free_direction(point, curvature)
+            direction = self._free_direction(curvature)
             blocked = _outward(point, direction)
             if not blocked.any():
                 break
@@ -110,13 +117,28 @@ class SmearedNewton(Descent):
         to_bound = np.where(gradient > 0, problem.lower, problem.upper) - point.x
         direction[pressed] = to_bound[pressed]
         bend = float(direction.dot(curvature.hessian.dot(direction)))
-        if curvature.is_definite or bend <= 0:
+        if curvature.is_definite or bend <= 0 or not self.is_published:
             return direction
         return direction * _power_below(-gradient.dot(direction) / bend)
 
+    def _free_direction(self, curvature: Curvature) -> Vector:
+        """Newton's direction where the Hessian is definite; else a downhill one plus e."""
+        free, vectors, values = curvature.free, curvature.vectors, curvature.values
+        pull, direction = curvature.gradient[free].dot(vectors), np.zeros(free.size)
+        if curvature.is_definite:
+            direction[free] = -vectors.dot(pull / values)
+            return direction
+        if self.is_published:
+            direction[free] = -curvature.gradient[free]
+            return direction + _concave_direction(self.point, curvature)
+        least = max(EPSILON * largest(values), TINY)
+        flat = np.maximum(np.maximum(-values, abs(pull) / self._stride), least)
+        direction[free] = -vectors.dot(pull / np.where(values > least, values, flat))
+        return direction + self._stride * _concave_direction(self.point, curvature)
+
     def _search(
         self, merit: AugmentedLagrangian, curvature: Curvature, direction: Vector, limit: float
-    ) -> Point | None:
+    ) -> tuple[Point, float] | None:
         """Step 8: backtrack until F falls by a share of what its quadratic model promises."""
         point = self.point
         size = largest(direction / point.sizes)
@@ -131,7 +153,7 @@ class SmearedNewton(Descent):
             promised = curvature.model(trial.x - point.x)
             is_enough = merit_at(merit, trial) - start <= ALPHA * promised + noise
             if promised < 0 and is_enough and trial.differentiable:
-                return trial
+                return trial, length
             length, noise = BETA * length, 0.0
         return None
 
@@ -142,21 +164,16 @@ def smeared_hessian(point: Point, merit: AugmentedLagrangian, smear: float) -> M
     return dense(complete_hessian(point, merit.updated(point))) + merit.penalty * rows.T @ rows
 
 
-def _free_direction(point: Point, curvature: Curvature) -> Vector:
-    """Newton's direction where the Hessian is definite; else -gradient + e."""
-    free, vectors = curvature.free, curvature.vectors
-    gradient, direction = curvature.gradient[free], np.zeros(free.size)
-    if curvature.is_definite:
-        direction[free] = -vectors.dot(gradient.dot(vectors) / curvature.values)
-        return direction
-    if curvature.is_indefinite:
-        direction[free] = vectors[:, 0]
-        slope = curvature.gradient.dot(direction)
-        # At an exact saddle either sign is downhill, so take the one that the bounds block less.
-        blocked = [largest(way[_outward(point, way)]) for way in (direction, -direction)]
-        direction *= -1 if slope > 0 or (slope == 0 and blocked[0] > blocked[1]) else 1
-    direction[free] -= gradient
-    return direction
+def _concave_direction(point: Point, curvature: Curvature) -> Vector:
+    """The paper's e: the unit eigenvector of a negative least eigenvalue, pointing downhill."""
+    e = np.zeros(point.x.size)
+    if not curvature.is_indefinite:
+        return e
+    e[curvature.free] = curvature.vectors[:, 0]
+    slope = curvature.gradient.dot(e)
+    # At an exact saddle either sign is downhill, so take the one that the bounds block less.
+    blocked = [largest(way[_outward(point, way)]) for way in (e, -e)]
+    return -e if slope > 0 or (slope == 0 and blocked[0] > blocked[1]) else e
 
 
 def _pressed(point: Point, gradient: Vector) -> Mask:
