@@ -21,12 +21,16 @@ __all__ = ["hestenes_powell", "quadratic_penalty", "relaxed_interior", "second_o
 
 
 class _WithFields(Method):
-    """Its own result fields keep these values until the method has found them."""
+    """Its own result fields have these values until the method has found them."""
 
-    fields: dict[str, float] = {"dual_value": -math.inf}
+    fields: dict[str, float]
 
     def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
         return OptimizeResult(self.fields | super().describe(iterate, nit))
+
+
+class _HestenesPowell(_WithFields):
+    fields = {"dual_value": -math.inf}
 
 
 class _RelaxedInterior(_WithFields):
@@ -42,7 +46,7 @@ class _RelaxedInterior(_WithFields):
         return result
 
 
-hestenes_powell = _WithFields(multipliers.hestenes_powell, ScheduleOptions)
+hestenes_powell = _HestenesPowell(multipliers.hestenes_powell, ScheduleOptions)
 quadratic_penalty = Method(exterior.quadratic_penalty, exterior.QuadraticPenaltyOptions)
 second_order_newton = Method(newton.second_order_newton, newton.SecondOrderNewtonOptions)
 # Its first passes move inwards, which raises the objective for many steps.

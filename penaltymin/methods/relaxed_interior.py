@@ -19,9 +19,11 @@ from ..validation import UnsupportedProblem, check_choice
 
 # A pass ends when theta can fall by no more than this share of the gap r pi.
 ACCURACY = 1e-2
-# In the scaled problem: a slack below the first is no interior, and a gap below the second is lost
-# in rounding.
-THINNEST, LEAST_GAP = 1e-11, 1e-13
+# In the scaled problem, a least slack below the first is infeasible, and below the second is no
+# interior.
+OUTSIDE, THINNEST = -1e-8, 1e-11
+LEAST_GAP = 1e-13  # a smaller one is lost in rounding
+STUCK_PASSES = 3  # in a row, before the run loop is asked for a new start
 NO_INTERIOR = (
     "No point strictly inside the inequalities was found, and `relaxed_interior` needs one. "
     "Write inequalities that force each other as equalities, or use `augmented_lagrangian`."
@@ -66,20 +68,20 @@ def relaxed_interior(start: Iterate, task: Task) -> Steps:
     term, units = task.options.term_for(problem), problem.scales.rows[problem.n_eq :]
     if course.reward is None or start.hessian is None:  # otherwise this resumes a pass
         _check_equalities(start)
-        point = on_equalities(start.point)
-        if point is None or least_slack(point := deep_inside(point)) < -1e-8:
-            yield Iterate(point or start.point, np.zeros(problem.m))
-            return None  # the run loop decides whether the problem is infeasible
+        projected = on_equalities(start.point)
+        point = start.point if projected is None else deep_inside(projected)
         start = Iterate(point, np.zeros(problem.m))
-        if least_slack(point) < THINNEST:
+        is_feasible = projected is not None and least_slack(point) >= OUTSIDE
+        if not is_feasible or least_slack(point) < THINNEST:
             yield start
-            return NO_INTERIOR
+            return NO_INTERIOR if is_feasible else None  # the run loop judges infeasibility
         course.begin(point, term.value(-point.c[problem.n_eq :] * units))
     assert course.fence is not None
     return (yield from _passes(InteriorDescent(start, term, units, course.fence), task))
 
 
 def _passes(descent: InteriorDescent, task: Task) -> Steps:
+    """Step on theta. Where that is minimised, take its bound and go on to the next r."""
     course, stuck = task.course, 0
     while True:
         point, level = descent.point, descent.level
@@ -93,7 +95,7 @@ def _passes(descent: InteriorDescent, task: Task) -> Steps:
             course.end_pass(level, descent.term.power)
         yield _iterate(descent, proposal, task)
         if is_over:
-            if gap < LEAST_GAP or stuck > 3:
+            if gap < LEAST_GAP or stuck > STUCK_PASSES:
                 return None
             proposal = descent.propose(course.scaled_reward(point))
         elif -proposal.slope <= ACCURACY * gap and reward.low < level < reward.high:

@@ -1,7 +1,7 @@
 """The solution of the auxiliary problem: the sequence of r, and the bounds that it proves."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from ...problem.point import Point
 from .convexity import shows_concavity
@@ -18,14 +18,14 @@ class Course:
 
     fence: Fence | None = None
     reward: Guarded | None = None  # of the current pass
-    passes: list[tuple[float, float]] = field(default_factory=list)  # r and pi(g(X(r)))
-    r: float = math.nan
+    r: float = math.nan  # of the last pass
+    level: float = math.nan  # pi(g(X(r)))
     lower_bound: float = -math.inf
     is_convex: bool = True  # as far as has been seen
 
     def begin(self, point: Point, level: float) -> None:
         """Start with the barrier f + t / pi, for a t that makes t / pi the objective's scale."""
-        self.fence, self.passes = Fence(point), []
+        self.fence, self.level = Fence(point), math.nan
         self.reward = Guarded(point.problem.scales.objective / level, level, level, power=2)
 
     def scaled_reward(self, point: Point) -> Guarded:
@@ -40,19 +40,20 @@ class Course:
     def end_pass(self, level: float, power: int) -> None:
         """Record X(r), and take a secant step towards the root of rho'(r) = -pi from above."""
         assert self.reward is not None
-        self.r = r = self.reward.rate(level)
-        following = 0.5 * r
-        if self.passes:
-            last_r, last_level = self.passes[-1]
-            # rho is concave, so r falls with pi. If pi does not fall, r* is zero.
-            slope = max(last_r - r, 0.0) / (last_level - level) if last_level > level else math.inf
-            # On this line r pi falls to the aimed share where pi has fallen by the share u.
-            share = min(slope * level / r, 1e12)
-            u = 2 * (1 - AIMED_SHARE) / (1 + share + _root(share))
-            following = r * (1 - share * u)
-        self.passes.append((r, level))
+        r = self.reward.rate(level)
+        following = 0.5 * r if math.isnan(self.level) else self._secant_step(r, level)
+        self.r, self.level = r, level
         edge = r * level / following
         self.reward = Guarded(following, LEAST_SHARE * edge, GREATEST_SHARE * edge, power)
+
+    def _secant_step(self, r: float, level: float) -> float:
+        """The r at which the line through the last two passes has the aimed share of this gap."""
+        # rho is concave, so r falls with pi. If pi does not fall, r* is zero.
+        slope = max(self.r - r, 0.0) / (self.level - level) if self.level > level else math.inf
+        # As pi falls by the share u, r falls by e u. Solve (1 - e u) (1 - u) = AIMED_SHARE.
+        e = min(slope * level / r, 1e12)
+        u = 2 * (1 - AIMED_SHARE) / (1 + e + math.sqrt((1 - e) ** 2 + 4 * e * AIMED_SHARE))
+        return r * (1 - e * u)
 
     def offer(self, bound: float) -> None:
         if self.is_convex:
@@ -65,8 +66,3 @@ class Course:
         # On a convex problem this means that a pass ended far from its minimum.
         if not self.is_convex or new.user_f < self.lower_bound:
             self.lower_bound = -math.inf
-
-
-def _root(share: float) -> float:
-    """The root of the discriminant of (1 - share u) (1 - u) = AIMED_SHARE."""
-    return math.sqrt((1 - share) ** 2 + 4 * share * AIMED_SHARE)
