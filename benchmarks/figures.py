@@ -126,7 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     folder = parser.parse_args(arguments).output
     folder.mkdir(parents=True, exist_ok=True)
     for name, draw in {"falk-figure-1": falk_figure, "penalty-growth": growth_figure}.items():
-        draw().savefig(folder / f"{name}.png", dpi=110)
+        draw().savefig(folder / f"{name}.png", dpi=100)
         print(folder / f"{name}.png")
 
 
