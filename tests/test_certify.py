@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import SR1, Bounds, LinearConstraint, NonlinearConstraint, minimize
 
-from penaltymin import augmented_lagrangian, certify
+from benchmarks import certify_claims
+from penaltymin import augmented_lagrangian, certify, minimax
 from tests.problems import HS71, PROBLEMS, ROSEN_SUZUKI, ROSENBROCK, quadratic, squared_norm_between
 
 STRICT = "strict local minimum"
@@ -388,6 +389,13 @@ def test_a_minimax_solution_has_zero_in_the_hull_of_its_gradients():
     assert_allclose(certificate.piece_weights, [1 / 4, 5 / 12, 1 / 3, 0], atol=1e-7)
 
 
+def test_the_result_of_minimax_is_certified():
+    result = minimize(distances, [5.0, -3.0], method=minimax)
+    certificate = certify(result, distances)
+    assert certificate.verdict == STRICT
+    assert_allclose(certificate.piece_weights[result.active], result.weights, atol=1e-6)
+
+
 def test_a_kink_of_a_minimax_objective_need_not_be_stationary():
     certificate = certify([2, 1.5], distances)
     assert certificate.verdict == "not stationary"
@@ -458,6 +466,14 @@ def test_a_tilt_is_seeded_and_leaves_the_problem_alone():
     first, again, other = (certificate.tilted(seed=s)["constraints"][0].lb for s in (1, 1, 2))
     assert (first == again).all() and (first != other).all()
     assert (problem["constraints"].lb == [1, 1, 2]).all()
+
+
+def test_the_benchmark_tabulates_the_verdicts_on_claims(capsys):
+    assert certify_claims.main(["--suite", "papers"]) == 0
+    *lines, solved, _, false = capsys.readouterr().out.splitlines()
+    certified = sum("solved" in line and STRICT in line for line in lines)
+    assert certified and solved.startswith(f"| solved | {certified} |")
+    assert false.startswith("| false success | 0 |")
 
 
 def test_the_table_and_pickling():

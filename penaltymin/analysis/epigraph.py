@@ -5,33 +5,23 @@ each group, and stationarity says that 0 lies in the hull of the active gradient
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Indices, Matrix, Vector, clip, dense
+from ..arrays import Matrix, Vector, clip, dense
 from ..problem.functions import Function, LinearFunction, key_of
 from ..problem.model import Constraint, Model
+from ..problem.pieces import Groups
 
 PROBE = 1e-2
 
 
-def group_numbers(labels: Any, pieces: int) -> Indices:
-    if labels is None:
-        return np.zeros(pieces, np.intp)
-    numbers: dict[Any, int] = {}
-    groups = [numbers.setdefault(label, len(numbers)) for label in np.ravel(labels).tolist()]
-    if len(groups) != pieces:
-        raise ValueError(f"Option `groups` has {len(groups)} labels; `fun` has {pieces} values.")
-    return np.array(groups)
-
-
-def epigraph(model: Model, groups: Indices) -> Model:
+def epigraph(model: Model, groups: Groups) -> Model:
     """The model in (x, t). The pieces are its last constraint."""
     tops = _tops(model, groups, model.x0)
-    n, k, count = model.x0.size, tops.size, groups.size
-    membership = sparse.csr_array((np.ones(count), (np.arange(count), groups)))
+    n, k, count = model.x0.size, tops.size, groups.of_piece.size
+    membership = sparse.csr_array((np.ones(count), (np.arange(count), groups.of_piece)))
     pieces = Constraint(
         _extended(model.objective, n, -membership),
         np.full(count, -np.inf),
@@ -52,7 +42,7 @@ def epigraph(model: Model, groups: Indices) -> Model:
     )
 
 
-def top_sizes(model: Model, groups: Indices, sizes: Vector) -> Vector:
+def top_sizes(model: Model, groups: Groups, sizes: Vector) -> Vector:
     """The size of each t: how much its group's maximum varies."""
     step = PROBE * sizes * np.random.default_rng(0).uniform(-1, 1, sizes.size)
     tops = _tops(model, groups, model.x0)
@@ -63,14 +53,9 @@ def top_sizes(model: Model, groups: Indices, sizes: Vector) -> Vector:
     return np.where(change > 0, change / PROBE, change.max() / PROBE or 1.0)
 
 
-def group_maxima(pieces: Vector, groups: Indices) -> Vector:
-    tops = np.full(groups.max() + 1, -np.inf)
-    np.maximum.at(tops, groups, pieces)
-    return tops
-
-
-def _tops(model: Model, groups: Indices, x: Vector) -> Vector:
-    return group_maxima(model.objective.value(x, key_of(x)), groups)
+def _tops(model: Model, groups: Groups, x: Vector) -> Vector:
+    pieces = model.objective.value(x, key_of(x))
+    return pieces[groups.leaders(pieces)]
 
 
 def _extended(inner: Function, n: int, slopes: Matrix) -> Function:

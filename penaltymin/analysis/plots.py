@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Vector
 from ..problem.model import Model
-from .epigraph import group_maxima, group_numbers
+from ..problem.pieces import Groups
 from .keywords import checked_point, model_at, options_of
 from .sizes import typical_sizes, values_at
 
@@ -68,7 +68,7 @@ def plot_problem(
     inside = np.clip(window, model.lower[:, None], model.upper[:, None])
     if (inside[:, 0] < inside[:, 1]).all():
         across, up = np.linspace(inside[:, 0], inside[:, 1], GRID).T
-        groups = options_of(keywords).get("groups")
+        groups = Groups(options_of(keywords).get("groups"), model.objective.size)
         with np.errstate(all="ignore"):
             samples = [[_sample(model, np.array([a, b]), groups) for a in across] for b in up]
         objective, *rows = np.moveaxis(np.ma.masked_invalid(samples), 2, 0)
@@ -105,10 +105,10 @@ def _checked_window(window: Any) -> Vector:
     return limits
 
 
-def _sample(model: Model, x: Vector, groups: Any) -> Vector:
+def _sample(model: Model, x: Vector, groups: Groups) -> Vector:
     """The objective and then the rows; NaN where they may not be evaluated."""
     pieces, rows = np.split(values_at(model, x), [model.objective.size])
-    return np.append(group_maxima(pieces, group_numbers(groups, pieces.size)).sum(), rows)
+    return np.append(groups.total(pieces), rows)
 
 
 def _draw_region(

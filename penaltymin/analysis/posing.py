@@ -11,11 +11,12 @@ from ..problem.differences import Differences
 from ..problem.model import Model
 from ..problem.noise import with_measured_noise
 from ..problem.patterns import attach_patterns
+from ..problem.pieces import Groups
 from ..problem.point import Point
 from ..problem.problem import Problem, Scales
 from ..problem.scaling import power_of_two
 from ..problem.storage import is_better_sparse
-from .epigraph import epigraph, group_numbers, top_sizes
+from .epigraph import epigraph, top_sizes
 
 PROBE = 1e-2
 
@@ -25,7 +26,7 @@ class Posed:
     """The caller's model, and the point of its smooth, scaled form."""
 
     model: Model
-    groups: Indices | None  # of the pieces of a minimax objective
+    groups: Groups | None  # of the pieces of a minimax objective
     point: Point
 
     @property
@@ -39,7 +40,7 @@ def pose(model: Model, sizes: Vector, options: Mapping[str, Any]) -> Posed:
         raise ValueError("Option `over` is not supported here. Let `fun` return a grid of values.")
     groups = None
     if model.objective.size > 1:
-        groups = group_numbers(options.get("groups"), model.objective.size)
+        groups = Groups(options.get("groups"), model.objective.size)
         sizes = np.concatenate([sizes, top_sizes(model, groups, sizes)])
     smooth = smooth_form(model, groups)
     patterns = options.get("jac_sparsity"), options.get("hess_sparsity")
@@ -56,7 +57,7 @@ def pose(model: Model, sizes: Vector, options: Mapping[str, Any]) -> Posed:
     return Posed(model, groups, point)
 
 
-def smooth_form(model: Model, groups: Indices | None) -> Model:
+def smooth_form(model: Model, groups: Groups | None) -> Model:
     for function in model.functions:
         function.relative_step = None  # the error estimates rely on steps of our own choice
     return model if groups is None else epigraph(model, groups)

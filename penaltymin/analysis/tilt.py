@@ -28,7 +28,7 @@ def tilted_keywords(
 
     n = scales.variables.size
     slope = user_step(posed, draw(n) * scales.objective / scales.variables**2)
-    lift = 0.0 if posed.groups is None else draw(posed.groups.size) * scales.objective
+    lift = 0.0 if posed.groups is None else draw(model.objective.size) * scales.objective
     with np.errstate(all="ignore"):
         shifts = _shifts(posed, draw)
     given = constraint_list(keywords.get("constraints"))
