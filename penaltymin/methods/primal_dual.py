@@ -15,7 +15,9 @@ from .augmented_lagrangian import NEARLY_STATIONARY, AugmentedLagrangianOptions,
 RECOVERED = 0.5
 # Multipliers beyond this, left by Newton steps that failed, are not worth keeping.
 PLAUSIBLE = 1e3
+# The passes start with a penalty that makes multipliers of this size out of the violation.
 ENTRY = 10.0
+NEARLY_FEASIBLE = 1e-6
 
 
 def primal_dual(
@@ -42,7 +44,7 @@ def primal_dual(
             if not passes.advance(descent):
                 return None
             has_recovered = descent.state.violation <= goal or (
-                passes.merit is not merit and largest(descent.state.rows) < 1e-6
+                passes.merit is not merit and largest(descent.state.rows) < NEARLY_FEASIBLE
             )
             follows_path = is_second_order and has_recovered
 
@@ -64,12 +66,9 @@ def primal_dual(
 
 def _hand_over(descent: InteriorDescent, passes: LimitedPenalty) -> None:
     """Start the passes from what the Newton steps left."""
-    state, violation = descent.state, largest(descent.state.rows)
-    centre = state.multipliers
-    if largest(centre) > PLAUSIBLE * descent.scale and violation > 1e-6:
+    centre, violation = descent.state.multipliers, largest(descent.state.rows)
+    if largest(centre) > PLAUSIBLE * descent.scale and violation > NEARLY_FEASIBLE:
         centre = np.zeros(centre.size)
-        central = (descent.mu / state.gaps) ** descent.barrier.power
-        duals = np.minimum(state.duals, np.maximum(central, descent.scale))
-        descent.move_to(state.with_duals(centre, duals))
+        descent.forget_duals()
     descent.damping = 0.0
     passes.set(centre, max(passes.merit.penalty, ENTRY * descent.scale / max(violation, 1e-4)))

@@ -84,7 +84,8 @@ def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float
 def _row_norms(J: Matrix, stretch: Vector) -> Vector:
     if isinstance(J, np.ndarray):
         return np.maximum.reduce(abs(J) * stretch, 1, initial=0.0)
-    return abs(J).multiply(stretch).max(axis=1).toarray().ravel() if J.nnz else np.zeros(J.shape[0])
+    entries = np.append(abs(J.data) * stretch[J.indices], 0.0)
+    return np.maximum.reduceat(entries, J.indptr[:-1]) * (np.diff(J.indptr) > 0)
 
 
 def _log_sizes(x: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

@@ -1,13 +1,15 @@
 """Stationarity by projection: the best multipliers, and the convex hull of nearby gradients."""
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Mask, Matrix, Vector, largest
+from ..arrays import Mask, Matrix, Vector, clip, largest
 from ..problem.noise import gradient_error
 from ..problem.optimality import complementarity, kkt_error, stationarity
 from ..problem.point import Point
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Solution
+from ..subproblems.sparse_kkt import SparseKKT
 from .iterate import Iterate
 from .line_search import moved
 
@@ -17,6 +19,7 @@ RADII = (1e-6, 1e-4)
 # The samples' tangent planes may miss the point by this many tolerances, on average.
 GAP = 10.0
 MOST_SAMPLES = 40
+SAMPLED_ENTRIES = 20_000
 # The weights and the multipliers multiply each other, so they are fitted by turns.
 REFITS = 4
 SOFTNESS = 1e-12
@@ -26,8 +29,10 @@ FURTHER, STEEPER = 100.0, 10.0
 def nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
     """The multipliers that leave the least error in stationarity and complementarity."""
     point = iterate.point
-    if point.problem.is_sparse or not point.problem.m:
+    if not point.problem.m:
         return iterate.multipliers
+    if point.problem.is_sparse:
+        return _refitted(point, iterate.multipliers)
     # The stiffer fit is for nearly dependent rows, and is nonsense for exactly dependent ones.
     fits = [
         magnitude * _steepest(point, point.g[None] / magnitude, point.J, softness).multipliers[1:]
@@ -40,7 +45,7 @@ def nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
 def hull_of_gradients(iterate: Iterate, magnitude: float, enough: float) -> Vector | None:
     """Multipliers under which a mean of nearby gradients is stationary; None if none is found."""
     problem = iterate.point.problem
-    radii = RADII[problem.is_differenced :] if not problem.is_sparse else ()
+    radii = RADII[problem.is_differenced :]
     found = (_hull_within(radius, iterate, magnitude, enough) for radius in radii)
     return next((multipliers for multipliers in found if multipliers is not None), None)
 
@@ -48,11 +53,13 @@ def hull_of_gradients(iterate: Iterate, magnitude: float, enough: float) -> Vect
 def _hull_within(radius: float, iterate: Iterate, magnitude: float, enough: float) -> Vector | None:
     """Each sample lies along the direction that the gradients so far say is downhill."""
     point, multipliers = iterate.point, iterate.multipliers
+    if point.problem.is_sparse and not _may_be_kink(iterate, radius):
+        return None
     samples, weights = [point], np.ones(1)
-    for _ in range(min(6 * point.x.size + 4, MOST_SAMPLES)):
+    for _ in range(min(6 * point.x.size + 4, MOST_SAMPLES, 3 + SAMPLED_ENTRIES // max(point.x.size, 1))):
         for _ in range(REFITS):
-            J = np.tensordot(weights, [s.J for s in samples[: weights.size]], 1)
-            gradients = np.array([s.g + multipliers.dot(s.J - J) for s in samples])
+            J = sum(weight * s.J for weight, s in zip(weights, samples, strict=False))
+            gradients = np.array([s.g + multipliers @ (s.J - J) for s in samples])
             solution = _steepest(point, gradients / magnitude, J)
             weights, fitted = np.split(solution.multipliers, [len(samples)])
             if not weights.sum() > 0:
@@ -95,6 +102,28 @@ def _vanishing_rows(samples: list[Point], radius: float) -> Mask:
     return np.zeros(near.size, bool)
 
 
+def _refitted(point: Point, multipliers: Vector) -> Vector:
+    """Least squares on the same errors, which costs one factorisation where a QP costs dozens."""
+    problem, kkt = point.problem, SparseKKT()
+    gradient, slack = point.lagrangian_gradient(multipliers), point.violation - point.c
+    room = np.where(gradient > 0, point.x - problem.lower, problem.upper - point.x)
+    kkt.load(sparse.csr_array((problem.n, problem.n)), point.J)
+    if not kkt.factor(clip(room, 1e-10, point.sizes) ** -2.0, slack**2 + SOFTNESS):
+        return multipliers
+    change = kkt.solve(np.concatenate([-gradient, slack**2 * multipliers]))[problem.n :]
+    return np.maximum(multipliers + change, problem.floor)
+
+
+def _may_be_kink(iterate: Iterate, radius: float) -> bool:
+    """Whether the gradient changes nearby by as much as its error. If not, no QP need be solved."""
+    point, gradient = iterate.point, iterate.point.lagrangian_gradient(iterate.multipliers)
+    sample = moved(point, -radius * point.sizes * np.sign(gradient))
+    if not sample.differentiable:
+        return False
+    change = sample.lagrangian_gradient(iterate.multipliers) - gradient
+    return largest(change * point.sizes) > iterate.error / 2
+
+
 def _steepest(point: Point, gradients: Matrix, rows: Matrix, softness: float = SOFTNESS) -> Solution:
     """Minimise t + |d / sizes|^2 / 2 with every gradient'd <= t, inside the linearised problem.
 
@@ -102,9 +131,14 @@ def _steepest(point: Point, gradients: Matrix, rows: Matrix, softness: float = S
     """
     problem, count = point.problem, len(gradients)
     m = count + problem.m
-    J = np.block([[gradients, -np.ones((count, 1))], [rows, np.zeros((problem.m, 1))]])
+    blocks = [[gradients, -np.ones((count, 1))], [rows, np.zeros((problem.m, 1))]]
+    curvatures = np.append(point.sizes**-2.0, 1e-9)
+    if problem.is_sparse:
+        B, J = sparse.diags_array(curvatures, format="csr"), sparse.block_array(blocks).tocsr()
+    else:
+        B, J = np.diag(curvatures), np.block(blocks)
     qp = QuadraticProgram(
-        B=np.diag(np.append(point.sizes**-2.0, 1e-9)),
+        B=B,
         g=np.append(np.zeros(problem.n), 1.0),
         J=J,
         r=np.concatenate([np.zeros(count), point.c - point.violation]),

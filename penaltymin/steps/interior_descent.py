@@ -16,6 +16,8 @@ from .limited_memory import fresh_hessian
 from .merit import AugmentedLagrangian
 
 FIRST_MU = 0.1
+# New scales can show that mu was this much too large. The multipliers are then the barrier's own.
+OVERWEIGHT = 1e3
 TO_BOUNDARY = 0.99
 ARMIJO = 1e-4
 SHORTEST = 1e-12
@@ -29,6 +31,7 @@ PLAUSIBLE = 1e3
 # Curvature above this share of the objective's scale counts as flat.
 FLAT = 1e-6
 PROX = 0.1
+PN = 10
 # A step shorter than this is not cut for its curvature, so damping would not help it.
 DAMPED_FROM = 1e-2
 
@@ -41,12 +44,14 @@ class InteriorDescent:
         self.barrier = Barrier(problem, power)
         self.system = NewtonSystem(problem.is_sparse)
         self.hessian = start.hessian or fresh_hessian(problem, start.attempt)
-        self.damping, self.was_indefinite = 0.0, True
+        self.damping, self.was_indefinite, self._attempt = 0.0, True, start.attempt
         self._loaded: InteriorPoint | None = None
-        if weight := start.details.get("barrier_parameter"):
-            self.mu = min((weight / problem.scales.objective) ** (1 / power), first_mu)
+        weight = start.details.get("barrier_parameter", 0.0)
+        resumed_mu = (weight / problem.scales.objective) ** (1 / power)
+        if 0 < resumed_mu < OVERWEIGHT * first_mu:
+            self.mu = min(resumed_mu, first_mu)
             self.state = warm_start(self.barrier, start, self.mu, 1e-3 * self.mu)
-        elif not start.multipliers.any():
+        elif resumed_mu or not start.multipliers.any():
             self.mu = first_mu
             self.state = self._with_fitted_multipliers(cold_start(self.barrier, start.point))
         else:
@@ -79,6 +84,15 @@ class InteriorDescent:
         if state.point.key != self.point.key:
             self.hessian.update(self.point, state.point, state.multipliers)
         self.state = state
+        self._measure()
+
+    def forget_duals(self) -> None:
+        """Back off from the limits, and drop the multipliers and what was learnt with them."""
+        push = min(largest(self.state.rows), 1.0)
+        self.mu = max(min(self.mu, FIRST_MU * push * self.scale), self.least_mu)
+        self.hessian = fresh_hessian(self.problem, self._attempt)
+        start = Iterate(self.point, np.zeros(self.problem.m))
+        self.state = warm_start(self.barrier, start, self.mu, push)
         self._measure()
 
     def has_minimised(self, merit: AugmentedLagrangian, tolerance: float) -> bool:
@@ -154,6 +168,6 @@ class InteriorDescent:
         softness = np.repeat([1e-8, 1e8], [n_eq, self.problem.m - n_eq])
         rhs = np.concatenate([-state.dual_residual / state.point.sizes, np.zeros(self.problem.m)])
         solution = self.system.solve_convexified(np.ones(n), softness, rhs, 1.0)
-        if solution is None or largest(solution[n:]) > PLAUSIBLE:
+        if solution is None or largest(solution[n:]) > max(PLAUSIBLE, PN * n):
             return state
         return state.with_duals(solution[n:], state.duals)

@@ -120,11 +120,11 @@ class Search:
     accepts: Callable[[InteriorPoint, float], bool]
 
     def along(self, step: Step, reach: float, shortest: float) -> Found | None:
-        """`reach` limits the relative change of x."""
-        state = self.model.state
-        allowed = longest(state.gaps, step.gaps, self.share)
-        length = first = min(allowed, reach / (largest(step.x / state.point.sizes) + TINY))
-        while length >= shortest:
+        """`reach` limits the relative change of x, and `shortest` is a share of what that leaves."""
+        allowed = longest(self.model.state.gaps, step.gaps, self.share)
+        reachable = self.reachable(step, reach)
+        length = first = min(allowed, reachable)
+        while length > shortest * reachable:
             trial = self._trial(step, length)
             if trial is not None and not self._is_good(trial, length):
                 trial = self._corrected(step, length, trial) if length == first else None
@@ -132,6 +132,9 @@ class Search:
                 return Found(self._balanced(trial, step, length), length, allowed)
             length /= 2
         return None
+
+    def reachable(self, step: Step, reach: float) -> float:
+        return reach / max(largest(step.x / self.model.state.point.sizes), reach)
 
     def _balanced(self, trial: InteriorPoint, step: Step, length: float) -> InteriorPoint:
         """The equalities' multipliers moved by whatever length leaves the least dual residual."""

@@ -1,6 +1,8 @@
 """Second-order multiplier updates for a barrier: Newton steps along the central path."""
 
+import math
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -26,7 +28,18 @@ NEGLIGIBLE = 1e-8
 MOST_RISE = 100.0
 SPARED = 1e-6
 LARGEST_MULTIPLIER = 1e12
+# So they are if the multipliers grow this much over these steps without such progress.
+SOARING, STAGNANT, PROGRESS = 1e4, 5, 0.9
 LARGEST_MU = 1.0
+
+
+@dataclass
+class _Mark:
+    """The last good fall in the violation, and the largest multiplier then."""
+
+    violation: float = math.inf
+    multiplier: float = math.inf
+    age: int = 0
 
 
 class PathFollowing:
@@ -42,7 +55,7 @@ class PathFollowing:
         self._errors: deque[float] = deque(maxlen=4)
         self._filter: list[tuple[float, float]] = []
         self._first_violation = max(descent.state.violation, 1.0)
-        self._short_steps, self._is_still = 0, False
+        self._short_steps, self._is_still, self._mark = 0, False, _Mark()
 
     @property
     def penalty(self) -> float:
@@ -50,10 +63,7 @@ class PathFollowing:
 
     def advance(self) -> bool:
         """One step. False if Newton's steps should be given up here."""
-        if (
-            self._short_steps < SHORT_RUN
-            and largest(self.descent.state.multipliers) < LARGEST_MULTIPLIER
-        ):
+        if self._short_steps < SHORT_RUN and not self._is_diverging():
             error = self._error(0.0)
             self._choose_rule(error)
             if self._try_step(error):
@@ -62,9 +72,18 @@ class PathFollowing:
                 self._hold_mu()
                 if self._try_step(error):
                     return True
-        self._short_steps = 0
+        self._short_steps, self._mark = 0, _Mark()
         self._hold_mu()
         return False
+
+    def _is_diverging(self) -> bool:
+        """Whether the multipliers soar while the violation stays, as they do if it has to."""
+        state, mark = self.descent.state, self._mark
+        size = max(largest(state.multipliers), self.descent.scale)
+        if state.violation < PROGRESS * mark.violation or largest(state.rows) <= SPARED:
+            mark = self._mark = _Mark(state.violation, size)
+        mark.age += 1
+        return size > LARGEST_MULTIPLIER or (mark.age > STAGNANT and size > SOARING * mark.multiplier)
 
     def _choose_rule(self, error: float) -> None:
         if self._may_predict:
@@ -84,7 +103,8 @@ class PathFollowing:
     def _hold_mu(self) -> None:
         if self._predicts:
             descent, self._predicts, self._filter = self.descent, False, []
-            descent.mu = max(0.8 * float(descent.state.products.mean()), descent.least_mu)
+            mean = float(descent.state.products.mean())
+            descent.mu = max(min(0.8 * mean, LARGEST_MU), descent.least_mu)
 
     def _has_solved_for_mu(self) -> bool:
         return self._is_still or self._error(self.descent.mu) <= SOLVED * self.descent.mu
@@ -119,7 +139,8 @@ class PathFollowing:
             return False
         test.record(found.length)
         self._is_still = test.is_rounding or largest(step.x / state.point.sizes) < 100 * EPS
-        self._short_steps = self._short_steps + 1 if found.length < SHORT and not is_feasible else 0
+        is_short = found.length < SHORT * search.reachable(step, REACH) and not is_feasible
+        self._short_steps = self._short_steps + 1 if is_short else 0
         descent.accept(found, step, slope)
         return True
 
@@ -162,7 +183,8 @@ class _FilterTest:
         self._objective, self._violation = state.objective(descent.mu), state.violation
         self._objective_noise = 10 * (point.noise(state.multipliers) + EPS * abs(self._objective))
         self._violation_noise = 10 * EPS * abs(point.J).dot(abs(point.x)).sum() + excused
-        self._highest = self._objective + MOST_RISE * (1 + abs(point.g).dot(point.sizes))
+        variation = 1 + abs(point.g).dot(point.sizes) + descent.mu * state.gaps.size
+        self._highest = self._objective + MOST_RISE * variation
         self._is_feasible = self._violation <= self._violation_noise
         self.is_rounding = self._is_feasible and abs(slope) < self._objective_noise
 
@@ -177,16 +199,17 @@ class _FilterTest:
             return False
         if self._is_for_objective(length):
             return objective <= self._objective + OBJECTIVE_MARGIN * length * self._slope
-        worst, highest = self._entry()
+        worst, highest = self._entry(length)
         return violation <= worst or objective <= highest
 
     def record(self, length: float) -> None:
         if not self._is_for_objective(length):
-            self._entries.append(self._entry())
+            self._entries.append(self._entry(length))
 
-    def _entry(self) -> tuple[float, float]:
-        violation = self._violation
-        return (1 - VIOLATION_MARGIN) * violation, self._objective - OBJECTIVE_MARGIN * violation
+    def _entry(self, length: float) -> tuple[float, float]:
+        promised = length * self._violation
+        violation = self._violation - VIOLATION_MARGIN * promised
+        return violation, self._objective - OBJECTIVE_MARGIN * promised
 
     def _is_for_objective(self, length: float) -> bool:
         """Whether the step promises much more fall in the objective than there is violation."""

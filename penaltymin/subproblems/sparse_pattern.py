@@ -48,7 +48,8 @@ class KKTPattern:
                 return
         diagonal = np.arange(size) * (size + 1)
         keeps_old = size == self.size and self._keys.size <= STALE_RATIO * (keys.size + size)
-        merged = np.sort(np.concatenate([keys, self._keys if keeps_old else diagonal]))
+        merged = np.concatenate([keys, self._keys if keeps_old else diagonal])
+        merged.sort(kind="stable")  # which is quick on runs that are already sorted
         self._keys = merged[np.diff(merged, prepend=-1) > 0]
         self._slots = self._keys.searchsorted(keys)
         self.diagonal: Indices = self._keys.searchsorted(diagonal)
