@@ -1,5 +1,6 @@
 """The method of multipliers with a primal-dual barrier for the bounds and the inequalities."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -34,16 +35,16 @@ def primal_dual(
     penalty = options.penalty * 10.0**start.attempt
     passes = LimitedPenalty(AugmentedLagrangian(descent.state.multipliers, penalty, problem.floor))
     is_second_order = options.multiplier_update == "second_order"
-    follows_path, goal = is_second_order, 0.0
+    follows_path, goal = is_second_order, math.inf
     while True:
         if follows_path and not path.advance():
-            follows_path, goal = False, RECOVERED * descent.state.violation
+            follows_path, goal = False, RECOVERED * min(goal, _violation(descent))
             _hand_over(descent, passes)
         if not follows_path:
             merit = passes.merit
             if not passes.advance(descent):
                 return None
-            has_recovered = descent.state.violation <= goal or (
+            has_recovered = _violation(descent) <= goal or (
                 passes.merit is not merit and largest(descent.state.rows) < NEARLY_FEASIBLE
             )
             follows_path = is_second_order and has_recovered
@@ -62,6 +63,10 @@ def primal_dual(
         yield iterate
         if lower is not None:
             descent.move_to(lower)
+
+
+def _violation(descent: InteriorDescent) -> float:
+    return float(abs(descent.point.violation).sum())
 
 
 def _hand_over(descent: InteriorDescent, passes: LimitedPenalty) -> None:

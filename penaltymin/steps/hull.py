@@ -56,7 +56,9 @@ def _hull_within(radius: float, iterate: Iterate, magnitude: float, enough: floa
     if point.problem.is_sparse and not _may_be_kink(iterate, radius):
         return None
     samples, weights = [point], np.ones(1)
-    for _ in range(min(6 * point.x.size + 4, MOST_SAMPLES, 3 + SAMPLED_ENTRIES // max(point.x.size, 1))):
+    for _ in range(
+        min(6 * point.x.size + 4, MOST_SAMPLES, 3 + SAMPLED_ENTRIES // max(point.x.size, 1))
+    ):
         for _ in range(REFITS):
             J = sum(weight * s.J for weight, s in zip(weights, samples, strict=False))
             gradients = np.array([s.g + multipliers @ (s.J - J) for s in samples])
@@ -124,7 +126,9 @@ def _may_be_kink(iterate: Iterate, radius: float) -> bool:
     return largest(change * point.sizes) > iterate.error / 2
 
 
-def _steepest(point: Point, gradients: Matrix, rows: Matrix, softness: float = SOFTNESS) -> Solution:
+def _steepest(
+    point: Point, gradients: Matrix, rows: Matrix, softness: float = SOFTNESS
+) -> Solution:
     """Minimise t + |d / sizes|^2 / 2 with every gradient'd <= t, inside the linearised problem.
 
     Its multipliers are the gradients' weights, then those of the rows.

@@ -120,7 +120,7 @@ class Search:
     accepts: Callable[[InteriorPoint, float], bool]
 
     def along(self, step: Step, reach: float, shortest: float) -> Found | None:
-        """`reach` limits the relative change of x, and `shortest` is a share of what that leaves."""
+        """`reach` limits the relative change of x, and `shortest` is a share of that limit."""
         allowed = longest(self.model.state.gaps, step.gaps, self.share)
         reachable = self.reachable(step, reach)
         length = first = min(allowed, reachable)

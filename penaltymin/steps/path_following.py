@@ -16,7 +16,7 @@ STIFF = 1e10
 # A barrier problem counts as solved at an error of this many times mu.
 SOLVED = 10.0
 # Mehrotra's rule may not put mu further than this below the error.
-LEAD = 0.02
+LEAD = 0.005
 # Steps are given up when the line search needs a shorter one, or after a run of short ones.
 SHORTEST = 1e-4
 SHORT, SHORT_RUN = 0.02, 8
@@ -83,7 +83,9 @@ class PathFollowing:
         if state.violation < PROGRESS * mark.violation or largest(state.rows) <= SPARED:
             mark = self._mark = _Mark(state.violation, size)
         mark.age += 1
-        return size > LARGEST_MULTIPLIER or (mark.age > STAGNANT and size > SOARING * mark.multiplier)
+        return size > LARGEST_MULTIPLIER or (
+            mark.age > STAGNANT and size > SOARING * mark.multiplier
+        )
 
     def _choose_rule(self, error: float) -> None:
         if self._may_predict:

@@ -43,7 +43,7 @@ def restore(point: Point) -> Iterator[Point]:
         # Under this penalty the multipliers have length one, and the model is nearly Gauss-Newton.
         penalty = min(10 / size, 1e12)
         if isinstance(descent, InteriorDescent):
-            descent.mu = max(min(descent.mu / 2, size), descent.least_mu)
+            descent.mu = max(min(descent.mu / 5, size), descent.least_mu)
         if not descent.step(AugmentedLagrangian(zero, penalty, problem.floor)):
             return
         yield problem.at(descent.point.x)
