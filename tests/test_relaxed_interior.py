@@ -18,7 +18,7 @@ from penaltymin.steps.falk.descent import InteriorDescent
 from penaltymin.steps.falk.fence import Fence
 from penaltymin.steps.falk.reward import Guarded
 from tests.black_box import NEAREST, Recorded, assert_solved_at, ball, distance_to, eq, ineq
-from tests.problems import FALK, HS71, MARATOS, RING, ROSEN_SUZUKI, quadratic, select
+from tests.problems import FALK, HS71, MARATOS, RING, ROSEN_SUZUKI, ROSENBROCK, quadratic, select
 
 THRESHOLDS = {"min": 4 / 3, "geometric": 4 / 3, "harmonic": 8 / 3}
 each_term = pytest.mark.parametrize("term", THRESHOLDS)
@@ -259,6 +259,13 @@ def test_names_an_infeasible_problem(constraints):
     result = solve(fun=distance_to(0, 1), x0=[0.3, 0.2], constraints=constraints)
     assert result.status == Status.INFEASIBLE
     assert result.lower_bound == -inf and math.isnan(result.r)
+
+
+def test_a_wrong_jacobian_is_named_instead_of_creeping_along_the_boundary():
+    disc = ineq(lambda x: 1 - x @ x, jac=lambda x: 2 * x)
+    result = solve(**ROSENBROCK.arguments(1) | {"x0": [-1.2, 1.5], "constraints": disc})
+    assert result.status == Status.STALLED and result.nit < 500
+    assert "The `jac` of constraints[0]" in result.message
 
 
 @each_term

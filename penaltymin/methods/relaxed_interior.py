@@ -101,11 +101,9 @@ def _passes(descent: InteriorDescent, task: Task) -> Steps:
         elif -proposal.slope <= ACCURACY * gap and reward.low < level < reward.high:
             course.close_guards(level)
             proposal = descent.propose(course.scaled_reward(point))
-        if descent.advance(proposal):
-            course.witness(point, descent.point)
-            stuck = 0
-        else:
-            stuck += 1  # theta is as low as rounding lets it be, so the pass is over
+        # If no step is left, theta is as low as rounding lets it be, so the pass is over.
+        stuck = 0 if descent.advance(proposal) else stuck + 1
+        course.witness(point, descent.point)
 
 
 def _is_minimised(descent: InteriorDescent, proposal: Proposal, tolerance: float) -> bool:

@@ -20,6 +20,8 @@ from .terms import SmoothTerm, Term
 FIRST_REACH, REACH_GROWTH, REACH_KEPT = 1.0, 4.0, 2.0
 # A flat direction gets the curvature at which a move of one size costs this share of the gap.
 FLAT_SHARE = 1e-6
+# A step is jammed if it is cut to this share of the proposal and moves no variable by the second.
+JAMMED_LENGTH, JAMMED_MOVE = 1e-3, 1e-7
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +93,7 @@ class InteriorDescent:
         return Proposal(reward, qp, solution, step, multipliers, float(slope))
 
     def advance(self, proposal: Proposal) -> bool:
-        """Search along the proposal's step. False if theta will not fall."""
+        """Search along the proposal's step. False if theta will not fall, or the step is jammed."""
         point, step, multipliers = self.point, proposal.step, proposal.multipliers
         size = largest(step / point.sizes)
         if not size > 0:
@@ -114,7 +116,7 @@ class InteriorDescent:
         self.multipliers = self.multipliers + length * (multipliers - self.multipliers)
         self.hessian.update(point, new, self.multipliers)
         self.point = new
-        return True
+        return length > JAMMED_LENGTH or taken > JAMMED_MOVE
 
     def _term_model(self, reward: Reward) -> TermModel:
         last = self.multipliers[self.rows]
