@@ -176,6 +176,18 @@ def test_reaches_a_solution_far_from_the_start(term):
     assert 5e11 * (1 - 1e-5) < result.lower_bound <= 5e11
 
 
+def test_the_term_does_not_drag_the_point_down_a_flat_valley():
+    """Along x1 = x2 the objective is constant, and the first slack grows without limit."""
+    result = solve(
+        fun=lambda x: (x[0] - x[1]) ** 2 + (x[2] - 2) ** 4 + np.cosh(x[2] - x[3]),
+        x0=[1, 2, 0, 3],
+        constraints=[ineq(lambda x: x[0] + x[1]), ineq(lambda x: 1 - x[2] ** 2)],
+    )
+    assert result.success
+    assert_allclose(result.fun, 2, atol=1e-4)
+    assert abs(result.x).max() < 1e3
+
+
 def test_a_run_stopped_early_is_usable():
     result = solve(options={"maxiter": 12}, **ROSEN_SUZUKI.arguments(2))
     assert result.status == Status.ITERATION_LIMIT

@@ -82,10 +82,9 @@ class InteriorDescent:
             qp = self._programme(model, curvature)
             solution = solve_qp(qp, self._sides)
             self._sides, step = solution.sides, solution.step[:-1]
-            force = point.lagrangian_gradient(solution.multipliers) + curvature.dot(step)
-            if not self.fence.widen(point, step, force, gap):
+            multipliers = np.maximum(solution.multipliers, self.problem.floor)
+            if not self.fence.widen(point, multipliers, gap):
                 break
-        multipliers = np.maximum(solution.multipliers, self.problem.floor)
         equalities = slice(self.problem.n_eq)
         change = point.J.dot(step)
         slope = point.g.dot(step) + multipliers[equalities].dot(change[equalities])

@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import Vector
 from ...problem.point import Point
 from ...problem.problem import Problem
+from ..dual_bound import greatest_fall
 
 FIRST_RADIUS, WIDENING, WIDEST = 100.0, 10.0, 1e100
 # The term alone pushes on the fence with about one gap per radius. More is the objective's doing.
@@ -26,12 +27,18 @@ class Fence:
             np.minimum(problem.upper, (self.centre + self.radius) / units),
         )
 
-    def widen(self, point: Point, step: Vector, force: Vector, gap: float) -> bool:
-        """Give way to each variable that the step presses hard against the fence, if any."""
+    def widen(self, point: Point, multipliers: Vector, gap: float) -> bool:
+        """Give way to each variable that is pressed hard against the fence, if any.
+
+        The wall of a valley presses too, so the push must outweigh all that can be gained inside.
+        """
         units = point.problem.scales.variables
-        centre, radius = self.centre / units, self.radius / units
-        is_reached = abs(point.x - centre) > 0.5 * radius
-        is_reached &= abs(point.x + step - centre) > 0.999 * radius
-        pressed = is_reached & (abs(force) * radius > PUSH_IN_GAPS * gap) & (radius < WIDEST)
+        offset, radius = point.x - self.centre / units, self.radius / units
+        is_reached = (abs(offset) > 0.99 * radius) & (radius < WIDEST)
+        if not is_reached.any():
+            return False
+        inside = greatest_fall(point, multipliers, *self.limits(point.problem))
+        push = -point.lagrangian_gradient(multipliers) * offset
+        pressed = is_reached & (push > PUSH_IN_GAPS * (gap + inside))
         self.radius[pressed] *= WIDENING
         return bool(pressed.any())
