@@ -323,6 +323,14 @@ def test_a_tiny_point_is_an_inexact_origin_only_if_the_solution_is_the_origin(ce
     assert certify([2e-7], lambda x: (x[0] - centre) ** 2).verdict == verdict
 
 
+@pytest.mark.parametrize("error", [1e-20, 1e-15, 1e-10])
+@pytest.mark.parametrize("jac", [None, lambda x: [-2 * x[0], -2 * (x[1] - 1)]])
+def test_an_inexact_origin_may_be_lost_in_the_rounding_of_the_functions(error, jac):
+    disc = ineq(lambda x: 1 - x[0] ** 2 - (x[1] - 1) ** 2, jac=jac)
+    certificate = certify([error, -error], lambda x: x[1], constraints=disc)
+    assert (certificate.verdict, certificate.notes) == (STRICT, ())
+
+
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 def test_random_quadratic_programmes_built_around_a_point(seed, is_minimum, with_jac):
     rng = np.random.default_rng(seed)

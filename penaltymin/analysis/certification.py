@@ -65,7 +65,11 @@ def _in_other_sizes(finding: Finding, find: Callable[..., Finding], sizes: Vecto
     if not finding.is_decisive and 0 < largest(model.x0[model.free]) < NEAR_ORIGIN:
         ones = typical_sizes(model, None, least=1.0)
         unit = find(x, model, ones)
-        if unit.is_decisive if finding.is_stationary else _is_solved_at_origin(model, find, sizes):
+        if finding.is_stationary:
+            is_better = unit.is_decisive
+        else:  # sizes of 1 excuse a tiny point's errors only if it is an inexact origin
+            is_better = _leads_to_origin(unit) or _is_solved_at_origin(model, find, sizes)
+        if is_better:
             finding, sizes = unit, ones
     is_flat = finding.is_stationary and not finding.certificate.conditions["curvature"].holds
     if is_flat and not finding.is_decisive and model.free.size <= SINGLY_UP_TO:
@@ -75,12 +79,19 @@ def _in_other_sizes(finding: Finding, find: Callable[..., Finding], sizes: Vecto
     return finding
 
 
+def _leads_to_origin(finding: Finding) -> bool:
+    """Whether the solution that Newton's method proves cannot be told from the origin."""
+    examination = finding.examination
+    if examination is None or (distance := examination.distance()) is None:
+        return False
+    return largest(examination.point.x + examination.estimate.step) <= distance.doubt < TOL
+
+
 def _is_solved_at_origin(model: Model, find: Callable[..., Finding], sizes: Vector) -> bool:
-    """Only then is a tiny point an inexact origin, and not a point in small units."""
     origin = copy.copy(model)
     origin.x0 = clip(0 * model.x0, model.lower, model.upper)
     try:
-        return find(origin.x0, origin, sizes).is_stationary
+        return find(origin.x0, _without_wrong_derivatives(origin, sizes)[0], sizes).is_stationary
     except Undefined:
         return False
 

@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import EPS, Indices, Mask, Matrix, Vector, clip
+from ..arrays import EPS, Indices, Mask, Matrix, Vector, clip, largest
 from ..problem.functions import Function, key_of
 from ..problem.model import Model
 
@@ -142,9 +142,10 @@ class Comparison:
         if (wrong := differs(given, error)).any() and self._is_allowed(near):
             beyond = self._times(self.derivative(near, key_of(near)), step)
             wrong &= differs(beyond, error)
-        if wrong.any():
-            moving = step != 0
-            length = min(LONGER, (self.room[moving] / abs(step[moving])).min() / 5)
+        # Rounding can swallow a short step whole, above all beside a tiny x.
+        moving = step != 0
+        for length in (LONGER, max(LONGER, STEP / largest(step))) if wrong.any() else ():
+            length = min(length, (self.room[moving] / abs(step[moving])).min() / 5)
             longer = self._slope(length * step)[0] / length
             wrong &= ~(abs(given - longer) < abs(given - estimated) / 4)
         return wrong
