@@ -125,3 +125,27 @@ def test_manual_scales_serve_where_the_start_gives_no_hint():
     assert result.success, result.message
     assert_allclose(result.x / units, NEAREST, atol=1e-4)
     assert_allclose([result.fun, result.multipliers[0]], [9e-6, 1e-11], rtol=1e-4)
+
+
+@pytest.mark.parametrize("residue", [1e-16, 3e-13, 1e-10])
+@pytest.mark.parametrize("others", [0.0, 1.5])
+def test_rounding_residue_in_the_start_is_not_taken_for_a_scale(residue, others):
+    target = np.array([0.4, 1.0, -0.7])
+    result = solve(fun=lambda x: 1 + np.sum((x - target) ** 2), x0=[residue, others, -residue])
+    assert_solved_at(result, target)
+
+
+def test_a_start_with_a_zero_gradient_is_not_taken_for_a_flat_objective():
+    result = solve(fun=lambda x: 0.1 + x @ x, x0=np.zeros(3), constraints=eq(lambda x: x.sum() - 3))
+    assert_solved_at(result, np.ones(3))
+    assert result.nit < 6
+
+
+@pytest.mark.parametrize("distance", [1e3, 1e5, 1e8])
+@pytest.mark.parametrize("power", [4, 6])
+def test_a_distant_start_does_not_loosen_the_verdict(distance, power):
+    result = solve(
+        fun=lambda x: np.sum((x - TARGET) ** power + (x - TARGET) ** 2),
+        x0=distance * np.array([1.3, 0.7, 2.1]),
+    )
+    assert_solved_at(result, TARGET)

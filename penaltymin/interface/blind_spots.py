@@ -1,4 +1,4 @@
-"""Two ways in which a point can pass the verdict only because something went unseen."""
+"""Ways in which a point can pass the verdict only because something went unseen."""
 
 from dataclasses import replace
 
@@ -10,12 +10,35 @@ from ..problem.point import Point
 from ..problem.problem import Problem
 from ..problem.scaling import power_of_two
 from ..steps.iterate import Iterate
+from ..steps.line_search import moved
 
 # A slope that has kept this share of its greatest size was never acted on.
 UNTOUCHED = 0.5
 # Slopes below this share of the objective's magnitude may be rounding inside the caller's `jac`.
 ROUNDING = 1e-14
 MOST_STRETCH = 1e6
+CHECK_STEP = 1e-6
+ADDED_UP = 3.0  # the sum of many slopes' errors may be this many times what one is allowed
+
+
+def is_biased_by_differences(iterate: Iterate, allowed: float) -> bool:
+    """Whether the truncation error of forward differences could matter.
+
+    One second-order difference along a generic direction adds up the errors of all the slopes,
+    for two evaluations where central differences would take two for each variable.
+    """
+    point, problem, multipliers = iterate.point, iterate.point.problem, iterate.multipliers
+    above, below = problem.upper - point.x, point.x - problem.lower
+    rng = np.random.default_rng(0)
+    direction = rng.uniform(0.5, 1.0, problem.n) * rng.choice([-1.0, 1.0], problem.n)
+    is_blocked = np.where(direction > 0, above, below) < 2 * CHECK_STEP * point.sizes
+    direction[is_blocked] *= -1
+    step = direction * np.minimum(CHECK_STEP * point.sizes, np.maximum(above, below) / 2)
+    near, far = moved(point, step), moved(point, 2 * step)
+    changes = [p.f - point.f + multipliers.dot(p.c - point.c) for p in (near, far)]
+    slope = 2 * changes[0] - changes[1] / 2
+    error = abs(slope - point.lagrangian_gradient(multipliers).dot(step)) / CHECK_STEP
+    return not max(error, gradient_error(point, multipliers)) <= ADDED_UP * allowed
 
 
 def is_flat_by_differences(point: Point) -> bool:

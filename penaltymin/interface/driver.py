@@ -9,11 +9,15 @@ from ..arrays import largest
 from ..problem.functions import EvaluationLimit, TimeLimit
 from ..problem.noise import with_measured_noise
 from ..problem.point import Point
-from ..problem.scaling import ManualScales, has_drifted, scales_on_the_way
+from ..problem.scaling import ManualScales, has_drifted, scales_of_small_point, scales_on_the_way
 from ..steps.iterate import Iterate, Steps
-from .blind_spots import is_flat_by_differences, with_neglected_variables_stretched
-from .feasibility import regain_feasibility
-from .headway import Headway, has_run_away, has_stopped_falling, has_stopped_moving, is_unbounded
+from .blind_spots import (
+    is_biased_by_differences,
+    is_flat_by_differences,
+    with_neglected_variables_stretched,
+)
+from .feasibility import end_if_unbounded, regain_feasibility
+from .headway import Headway, has_run_away, has_stopped_falling, has_stopped_moving
 from .run import Ended, Run
 from .status import Status
 from .verdict import Residuals
@@ -87,9 +91,8 @@ class Driver:
                 if run.verdict.is_met(closer):
                     return self._succeed_unless_blind(examined, closer)
             if run.nit % REVIEW_EVERY == 1 and iterate.point.key != previous.point.key:
-                if is_unbounded(run.first, iterate, residuals):
-                    raise Ended(Status.UNBOUNDED, iterate)
                 if has_run_away(run.first, iterate):
+                    end_if_unbounded(run, iterate, residuals)
                     return self._restart(None)
                 if rescaled := self._rescaled_if_drifted(previous, iterate, residuals):
                     return rescaled
@@ -107,12 +110,18 @@ class Driver:
     def _succeed_unless_blind(self, iterate: Iterate, residuals: Residuals) -> Iterate:
         """End the run, or else give a start that takes a closer look at the same point."""
         point, run = iterate.point, self.run
-        if point.problem.has_forward_differences:
+        magnitude, tolerance = residuals.objective_magnitude, run.verdict.optimality_tolerance
+        if point.problem.has_forward_differences and (
+            is_flat_by_differences(point)
+            or is_biased_by_differences(iterate, tolerance * magnitude)
+        ):
+            run.verdict.stop_lingering()
             return _with_central_differences(iterate)
+        if run.first_violation(iterate) > CLEARLY_INFEASIBLE and run.verdict.is_on_pole(point):
+            return self._restart(None)
         if is_flat_by_differences(point) and (noisy := self._with_noise_known(iterate)):
             return noisy
         if self._stretches_left and not run.limit_reached:
-            magnitude, tolerance = residuals.objective_magnitude, run.verdict.optimality_tolerance
             problem = with_neglected_variables_stretched(
                 iterate, run.steepest, magnitude, tolerance
             )
@@ -138,7 +147,8 @@ class Driver:
         problem = iterate.point.problem
         # One step onto a stationary point says nothing against the objective's scale.
         magnitude = max(residuals.objective_magnitude, largest(previous.point.g))
-        scales = scales_on_the_way(iterate.point, self.manual, magnitude)
+        scales = scales_of_small_point(previous.point, iterate.point, self.manual)
+        scales = scales or scales_on_the_way(iterate.point, self.manual, magnitude)
         if not has_drifted(problem.scales, scales):
             return None
         self._rescales_left -= 1
@@ -166,8 +176,8 @@ class Driver:
         self._attempt += 1
         point = run.current.point
         if residuals is None or self._attempt == RETURN_TO_START:
-            first = run.first.point
-            point = point.problem.changed(scales=first.problem.scales).at_user(first.user_x)
+            point = run.first.point
+            self._noise_is_known = False  # what was measured elsewhere does not hold here
             needs_restoring = residuals is None and point.worst_violation > 0
         else:
             point = self._rescaled(point, residuals.objective_magnitude)

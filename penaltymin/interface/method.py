@@ -18,7 +18,7 @@ from .diagnosis import explain
 from .driver import Driver, Handling
 from .observers import Observer, observers_for
 from .options import Options, parse_options
-from .result import describe, remembered_hessian
+from .result import describe, remembered_hessian, variable_scales
 from .run import Ended, Run
 from .start import first_iterate, looks_sparse, manual_scales, warm_x
 from .status import Status
@@ -118,6 +118,7 @@ class Method:
         result = self.describe(final, run.nit)
         result.update(status=ended.status, success=ended.status == Status.SUCCESS, message=message)
         result.setdefault("hess", remembered_hessian(final))
+        result.setdefault("x_scale", variable_scales(final))
         return result
 
     def lower(self) -> str:

@@ -57,6 +57,14 @@ def remembered_hessian(iterate: Iterate) -> Matrix | None:
     return whole
 
 
+def variable_scales(iterate: Iterate) -> Vector:
+    """The size that the run took each variable to have; 1 for a fixed one."""
+    problem = iterate.point.problem
+    scales = np.ones(problem.model.x0.size)
+    scales[problem.model.free] = problem.scales.variables
+    return scales
+
+
 def _bound_multipliers(iterate: Iterate, residual: Vector) -> Vector:
     """Minus the residual, for each variable that is on the bound it is pushed towards."""
     point, model = iterate.point, iterate.point.problem.model

@@ -34,11 +34,10 @@ class Run:
     ) -> None:
         self.options, self.observers, self.describe = options, observers, describe
         self.first = self.current = self.best = start
-        self.verdict = Verdict(options, start.point.problem.scales)
+        self.verdict = Verdict(options, start.point.problem)
         self.nit = 0
-        self.steepest = np.zeros(
-            start.point.x.size
-        )  # each slope of f so far, in the caller's units
+        # The greatest size of each slope of f so far, in the caller's units.
+        self.steepest = np.zeros(start.point.x.size)
         self._maxiter = DEFAULT_MAXITER if options.maxiter is None else options.maxiter
         self._deadline = math.inf
         self._best_rank = math.inf, math.inf
@@ -85,13 +84,17 @@ class Run:
         if status := self.limit_reached:
             raise Ended(status)
 
+    def first_violation(self, iterate: Iterate) -> float:
+        """The worst violation in the scales that the run began with."""
+        point, first = iterate.point, self.first.point.problem.scales
+        if point.problem.scales is first:
+            return point.worst_violation
+        return largest(point.violation * (point.problem.scales.rows / first.rows))
+
     def _rank(self, iterate: Iterate, residuals: Residuals) -> tuple[float, float]:
-        """Feasible points by their objective, then the others by violation in the first scales."""
-        point = iterate.point
-        if self.verdict.is_feasible(residuals):
-            return 0.0, point.user_f
-        weights = point.problem.scales.rows / self.first.point.problem.scales.rows
-        return largest(point.violation * weights), point.user_f
+        """Feasible points by their objective, then the others by their violation."""
+        is_feasible = self.verdict.is_feasible(residuals)
+        return 0.0 if is_feasible else self.first_violation(iterate), iterate.point.user_f
 
     def _notify(self, iterate: Iterate) -> None:
         for observer in self.observers:

@@ -1,18 +1,20 @@
 """Builds the scaled problem and the first iterate from a model and the options."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import dense
+from ..arrays import Vector, dense
 from ..problem.functions import key_of
 from ..problem.model import Model
 from ..problem.point import Point
 from ..problem.problem import Problem
-from ..problem.scaling import ManualScales, provisional_scales, scales_at
+from ..problem.scaling import ManualScales, provisional_scales, scales_at, start_sizes
 from ..problem.storage import is_better_sparse
+from ..problem.variable_scales import rounding_residue
 from ..steps.convexify import exceeds
 from ..steps.hessians import DampedBFGS
 from ..steps.iterate import Iterate
@@ -31,11 +33,17 @@ def first_iterate(
     pose: Callable[..., Problem] = Problem,
 ) -> Iterate:
     _check_kept(model)
-    problem = pose(
-        model, provisional_scales(model, manual), differences_for(model, options), is_sparse
-    )
+    if manual.variables is None and options.warm_start is not None:
+        manual = replace(manual, variables=_warm_scales(model, options.warm_start))
+    sizes, differences = start_sizes(model), differences_for(model, options)
+    problem = pose(model, provisional_scales(model, manual, sizes), differences, is_sparse)
     point = _usable(problem.at_user(model.x0))
-    problem = problem.changed(scales=scales_at(point, manual))
+    if manual.variables is None and (residue := rounding_residue(point, sizes)) is not None:
+        sizes = start_sizes(model, residue)
+        model.forget_differences()
+        problem = problem.changed(scales=provisional_scales(model, manual, sizes))
+        point = _usable(problem.at_user(model.x0))
+    problem = problem.changed(scales=scales_at(point, manual, sizes))
     start = Iterate(problem.at_user(point.user_x), np.zeros(problem.m))
     if options.warm_start is not None:
         _warm_up(start, options.warm_start)
@@ -102,6 +110,13 @@ def _usable(point: Point) -> Point:
 
 def _finite_values(function: Any, point: Point) -> Any:
     return np.isfinite(function.value(point.user_x, point.key))
+
+
+def _warm_scales(model: Model, earlier: Mapping[str, Any]) -> Vector | None:
+    """A solution says little about scales, so the earlier run's are kept."""
+    scales = np.array(earlier.get("x_scale", ()), float)
+    is_usable = scales.shape == model.x0.shape and (scales[model.free] > 0).all()
+    return scales[model.free] if is_usable else None
 
 
 def _warm_up(start: Iterate, earlier: Mapping[str, Any]) -> None:

@@ -5,22 +5,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import EPS, Vector, highest, largest
-from ..problem.neighbourhood import OBJECTIVE_SHARE, Neighbourhood, reach
+from ..arrays import EPS, TINY, Vector, highest
+from ..problem.neighbourhood import Neighbourhood, lent, magnitudes, reach, secants
 from ..problem.noise import gradient_error, row_noise
+from ..problem.optimality import complementarity, stationarity
 from ..problem.point import Point
-from ..problem.problem import Scales
+from ..problem.problem import Problem
 from ..steps.hull import hull_of_gradients, nearest_multipliers
 from ..steps.iterate import Iterate
-from ..steps.line_search import moved
 from .options import Options
 
-# While steps still help, a run goes on to this share of the tolerances.
-AIM = 1e-2
-AIM_FEASIBLE = 1e-2
+# While steps still help, a run goes on to these shares of the tolerances on optimality and
+# feasibility. A step by differences costs more and gains less.
+AIMS, AIMS_BY_DIFFERENCES = (0.1, 0.01), (1.0, 0.1)
 # It settles for the tolerances themselves after this many iterates within them that gain little.
 LINGER = 3
 PROBE = 1e-2
+# A value below this share of the slopes around it is zero.
+ZERO = 1e-12
+# At a pole, a row changes over the probe by about its own value.
+POLE = 1e-2 * PROBE
 # The most that inexact derivatives may excuse, relative to the gradient.
 MOST_EXCUSED = 2e-4
 
@@ -37,15 +41,22 @@ class Residuals:
 class Verdict:
     """Measures errors against how much each function varies near the point."""
 
-    def __init__(self, options: Options, scales: Scales) -> None:
+    def __init__(self, options: Options, problem: Problem) -> None:
         self.optimality_tolerance = options.optimality_tolerance
         self.feasibility_tolerance = options.feasibility_tolerance
-        self._neighbourhood = Neighbourhood(scales)
+        self._neighbourhood = Neighbourhood(problem.scales)
+        self._aims = AIMS_BY_DIFFERENCES if problem.is_differenced else AIMS
         self._lingered, self._least_optimality = 0, math.inf
 
     def measure(self, iterate: Iterate) -> Residuals:
         """The residuals of the run's next iterate."""
-        return self._residuals(iterate, *self._neighbourhood.visit(iterate.point))
+        point, neighbourhood = iterate.point, self._neighbourhood
+        residuals = self._residuals(iterate, *neighbourhood.visit(point))
+        if self.is_feasible(residuals) and not self.is_met(residuals):
+            wanted = iterate.error / (self.optimality_tolerance + TINY)
+            if neighbourhood.survey(point, wanted):
+                return self._residuals(iterate, *neighbourhood.visit(point))
+        return residuals
 
     def is_feasible(self, residuals: Residuals) -> bool:
         return residuals.infeasibility <= self.feasibility_tolerance
@@ -56,6 +67,10 @@ class Verdict:
     def settle_for(self, residuals: Residuals) -> None:
         """Accept this much error from now on, because the caller's `ftol` allows it."""
         self.optimality_tolerance = max(self.optimality_tolerance, 2 * residuals.optimality)
+        self.stop_lingering()
+
+    def stop_lingering(self) -> None:
+        """From now on, be done as soon as the tolerances are met."""
         self._lingered = LINGER + 1
 
     def is_done(self, residuals: Residuals) -> bool:
@@ -65,8 +80,8 @@ class Verdict:
         self._lingered += residuals.optimality >= self._least_optimality / 2
         self._least_optimality = min(self._least_optimality, residuals.optimality)
         return self._lingered > LINGER or (
-            residuals.optimality <= AIM * self.optimality_tolerance
-            and residuals.infeasibility <= AIM_FEASIBLE * self.feasibility_tolerance
+            residuals.optimality <= self._aims[0] * self.optimality_tolerance
+            and residuals.infeasibility <= self._aims[1] * self.feasibility_tolerance
         )
 
     def examine(self, iterate: Iterate) -> tuple[Iterate, Residuals]:
@@ -78,22 +93,29 @@ class Verdict:
         objective, rows = self._neighbourhood.visit(point)
         residuals = self._residuals(iterate, objective, rows)
         if not self.is_feasible(residuals):
-            generic = np.random.default_rng(0).uniform(-1, 1, point.x.size)
-            rows = np.maximum(rows, _probe(point, generic)[1])
+            rows = np.maximum(rows, secants(point, PROBE).rows)
             residuals = self._residuals(iterate, objective, rows)
         if self.is_met(residuals) or not self.is_feasible(residuals):
             return iterate, residuals
         refitted = replace(iterate, multipliers=nearest_multipliers(iterate, objective))
         iterate = min(iterate, refitted, key=lambda candidate: candidate.error)
         downhill = -point.lagrangian_gradient(iterate.multipliers)
-        objective = max(objective, _probe(point, downhill)[0])
+        walls = secants(point, PROBE, downhill).objective
+        objective = max(objective, walls if abs(point.f) < ZERO * walls else lent(point, walls))
         residuals = self._residuals(iterate, objective, rows)
-        if not self.is_met(residuals):
-            enough = self.optimality_tolerance * objective
+        enough = self.optimality_tolerance * objective
+        if _error_near_origin(iterate) <= self.optimality_tolerance:
+            residuals.optimality = 0.0
+        elif not self.is_met(residuals):
             hull = hull_of_gradients(iterate, objective, enough)
             if hull is not None:
                 iterate, residuals.optimality = replace(iterate, multipliers=hull), 0.0
         return iterate, residuals
+
+    def is_on_pole(self, point: Point) -> bool:
+        """Whether a violation looks small only beside a slope that holds over no distance."""
+        slopes = secants(point, PROBE).rows
+        return bool((abs(point.violation) > POLE * slopes)[slopes > 0].any())
 
     def _residuals(self, iterate: Iterate, objective: float, rows: Vector) -> Residuals:
         point = iterate.point
@@ -107,11 +129,9 @@ class Verdict:
         )
 
 
-def _probe(point: Point, direction: Vector) -> tuple[float, Vector]:
-    """The slopes of the objective and the rows over a short step."""
-    size = largest(direction)
-    for length in (PROBE, -PROBE) if size > 0 else ():
-        near = moved(point, (length / size) * direction * reach(point, OBJECTIVE_SHARE))
-        if near.defined and near.key != point.key:
-            return abs(near.f - point.f) / PROBE, abs(near.c - point.c) / PROBE
-    return 0.0, np.zeros(point.c.size)
+def _error_near_origin(iterate: Iterate) -> float:
+    """The relative KKT error over moves as small as the point itself."""
+    point, multipliers = iterate.point, iterate.multipliers
+    gradient, sizes = point.lagrangian_gradient(multipliers), reach(point, 1.0)
+    error = max(stationarity(point, gradient, sizes), complementarity(point, multipliers))
+    return error / magnitudes(point).objective

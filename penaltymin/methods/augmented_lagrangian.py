@@ -1,10 +1,11 @@
 """Polak and Tits's Algorithm 2: the method of multipliers with a test that limits the penalty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..arrays import largest
 from ..problem.point import Point
 from ..steps.descent import Descent
+from ..steps.hessian_choices import MULTIPLIER_HESSIANS, HessianOptions
 from ..steps.iterate import Iterate, Steps
 from ..steps.merit import AugmentedLagrangian
 from ..steps.newton_update import NewtonUpdate
@@ -28,20 +29,27 @@ INNER_METHODS = {"qp": Descent, "second_order_newton": SmearedNewton}
 
 
 @dataclass(frozen=True)
-class AugmentedLagrangianOptions:
-    """See docs/options.md."""
+class AugmentedLagrangianOptions(HessianOptions):
+    """See docs/methods-multiplier.md."""
 
     multiplier_update: str = "second_order"
     inner_method: str = "qp"
     penalty: float = FIRST_PENALTY
 
+    hessian_names = MULTIPLIER_HESSIANS
+
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_choice(self, "multiplier_update", ("second_order", "first_order"))
         check_choice(self, "inner_method", INNER_METHODS)
         check_number(self, "penalty")
+        if self.hessian is not None and self.inner_method != "qp":
+            raise ValueError("Option `hessian` does not apply to this `inner_method`.")
 
     @property
     def dense_option(self) -> str | None:
+        if self.hessian is not None:
+            return "hessian"
         return None if self.inner_method == "qp" else "inner_method"
 
 
@@ -71,9 +79,11 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
     Each step minimises a quadratic model of the augmented Lagrangian. Second-order multiplier
     updates are taken while they make progress; otherwise the passes of Algorithm 2 take over.
     """
+    if options.hessian is not None:
+        start = replace(start, hessian=options.hessian_for(start))
     problem, descent = start.point.problem, INNER_METHODS[options.inner_method](start)
-    penalty = start.penalty or options.penalty * ALPHA**start.attempt
-    passes = LimitedPenalty(descent.merit(start.multipliers, penalty))
+    least_penalty = options.penalty * ALPHA**start.attempt
+    passes = LimitedPenalty(descent.merit(start.multipliers, start.penalty or least_penalty))
     newton = NewtonUpdate(descent, BOX) if options.multiplier_update == "second_order" else None
     while True:
         point, penalty = descent.point, passes.merit.penalty
@@ -84,7 +94,7 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
             max(iterate.error, point.worst_violation) < NEARLY_STATIONARY
         )
         merit = descent.merit(multipliers, penalty)
-        if isinstance(descent, SmearedNewton):  # its own steps leave saddles
+        if isinstance(descent, SmearedNewton) and not newton:  # its own steps leave saddles
             lower, iterate.settled = None, not descent.curvature_of(passes.merit).is_indefinite
         else:
             lower = way_down(point, merit, descent.hessian) if may_be_saddle else None
@@ -94,8 +104,8 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
         is_trusted = newton and newton.is_making_progress(iterate)
         if lower is not None:
             descent.move_to(lower, multipliers)
-        elif plan and is_trusted and descent.advance(merit, plan, passes.step_limit):
-            passes.set(descent.multipliers, penalty)
+        elif newton and plan and is_trusted and descent.advance(merit, plan, passes.step_limit):
+            passes.set(descent.multipliers, newton.relaxed_penalty(penalty, least_penalty))
         else:
             if newton:
                 passes.set(passes.merit.multipliers, newton.steered_penalty(passes.merit))

@@ -110,6 +110,12 @@ class Model:
                 return guard
         return None
 
+    def forget_differences(self) -> None:
+        """Have differences taken again, because their steps were too short."""
+        for function in self.functions:
+            if function.jac is None:
+                function.jacobians.clear()
+
     def gather(self, per_row: Vector) -> Vector:
         """Weights on the rows, as the equivalent weights on the constraints' values."""
         return np.bincount(self.source, self.sign * per_row, self.value_count).astype(float)

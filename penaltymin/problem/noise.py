@@ -32,7 +32,7 @@ def gradient_error(point: Point, multipliers: Vector) -> float:
         ),
         default=math.inf,
     )
-    return error + 2 * point.noise(multipliers) / shortest
+    return error + 2 * point.noise(multipliers * problem.differenced_rows) / shortest
 
 
 def row_noise(point: Point) -> Vector:

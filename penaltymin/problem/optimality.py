@@ -6,11 +6,11 @@ from ..arrays import Vector, largest
 from .point import Point
 
 
-def stationarity(point: Point, gradient: Vector) -> float:
+def stationarity(point: Point, gradient: Vector, sizes: Vector | None = None) -> float:
     """The largest first-order fall that moving one variable by its size, in bounds, would give."""
     problem = point.problem
     room = np.where(gradient > 0, point.x - problem.lower, problem.upper - point.x)
-    return largest(gradient * np.minimum(room, point.sizes))
+    return largest(gradient * np.minimum(room, point.sizes if sizes is None else sizes))
 
 
 def complementarity(point: Point, multipliers: Vector) -> float:

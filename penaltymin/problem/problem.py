@@ -84,6 +84,11 @@ class Problem:
         return self.model.per_row(flags).astype(bool)
 
     @cached_property
+    def differenced_rows(self) -> Mask:
+        flags = [constraint.function.jac is None for constraint in self.model.constraints]
+        return self.model.per_row(flags).astype(bool)
+
+    @cached_property
     def without_hessian(self) -> Mask:
         """For the objective and then each row, whether `Point.hessian` leaves it out."""
         flags = [not function.has_hessian for function in self.model.functions]

@@ -5,22 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Matrix, Vector, clip, largest
+from ..arrays import TINY, Mask, Matrix, Vector, clip, largest
 from .model import Model
+from .neighbourhood import NEARBY
 from .point import Point
-from .problem import Problem, Scales
+from .problem import Scales
+from .variable_scales import Sizes, fitted_logs
 
 # A row's scale is at least this share of its value, so that a flat spot cannot inflate it.
 VALUE_SHARE = 0.01
-SWEEPS = 3
-RIDGE = 0.1
-STRAY_DOWN, STRAY_UP = 8, 5
-ROBUST = 2.0
-POWER = 2
-LEVEL = 1.0
-PRIOR_WEIGHT = 2.0
-SPREAD = 2.0
+# Scales that are off by this factor are replaced.
 DRIFT = 300.0
+# A slope that is not within this factor of the value may be zero but for rounding.
+TELLING = 1e6
+SUNK, CHANGING = 1e-3, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +34,30 @@ def power_of_two(values: Vector) -> Vector:
     return np.exp2(np.rint(np.log2(values)))
 
 
-def provisional_scales(model: Model, manual: ManualScales) -> Scales:
+def start_sizes(model: Model, ignored: Mask | None = None) -> Sizes:
+    x, free = model.x0[model.free], model.free
+    return Sizes.of(x if ignored is None else x * ~ignored, model.lower[free], model.upper[free])
+
+
+def provisional_scales(model: Model, manual: ManualScales, sizes: Sizes | None = None) -> Scales:
     """Scales from x0 and the bounds alone, good enough for the first differences."""
-    variables = manual.variables
-    if variables is None:
-        free = model.free
-        logs, known = _log_sizes(model.x0[free], model.lower[free], model.upper[free])
-        level = logs.dot(known) / max(np.count_nonzero(known), 1)
-        variables = np.exp2(_shrunk(np.where(known, logs, level), level))
-    return Scales(power_of_two(variables), 1.0, np.ones(model.source.size))
+    if manual.variables is None:
+        logs = (sizes or start_sizes(model)).first_guess()
+    else:
+        logs = np.log2(manual.variables)
+    return Scales(np.exp2(np.rint(logs)), 1.0, np.ones(model.source.size))
 
 
-def scales_at(point: Point, manual: ManualScales) -> Scales:
+def scales_at(point: Point, manual: ManualScales, sizes: Sizes) -> Scales:
     """Scales under which the variables and the largest entry of each gradient are about one."""
-    is_free = manual.variables is None
-    return _stretched(point, manual, _stretch(point) if is_free else np.ones(point.x.size), 0.0)
+    stretch = np.ones(point.x.size)
+    if manual.variables is None:
+        stretch = np.exp2(fitted_logs(point, sizes)) / point.problem.scales.variables
+    # A start on a stationary point has only rounding for a gradient.
+    is_telling = abs(point.f) / TELLING < largest(point.g) < abs(point.f) * TELLING
+    is_exact_slope = not point.problem.is_differenced and largest(point.g) > abs(point.f)
+    least = 0.0 if is_telling or is_exact_slope or manual.objective else _curved_slope(point)
+    return _stretched(point, manual, stretch, least)
 
 
 def scales_on_the_way(point: Point, manual: ManualScales, objective_magnitude: float) -> Scales:
@@ -59,12 +66,33 @@ def scales_on_the_way(point: Point, manual: ManualScales, objective_magnitude: f
     return _stretched(point, manual, stretch, objective_magnitude)
 
 
+def scales_of_small_point(previous: Point, point: Point, manual: ManualScales) -> Scales | None:
+    """Smaller scales, if the whole point has sunk far below these while f is still changing."""
+    extent, f = largest(point.x), point.user_f
+    is_changing = abs(f - previous.user_f) > CHANGING * max(abs(f), 1.0)
+    if manual.variables is not None or not (0 < extent < SUNK and is_changing):
+        return None
+    if not largest(previous.user_x) < DRIFT * largest(point.user_x):  # it leapt to zero
+        return None
+    return _stretched(point, manual, power_of_two(np.full(point.x.size, extent)), 0.0)
+
+
 def has_drifted(old: Scales, new: Scales) -> bool:
     """Whether the old scales are misleading where the new ones were taken."""
     ratios = np.concatenate(
         [new.variables / old.variables, [new.objective / old.objective], new.rows / old.rows]
     )
     return largest(np.log(ratios)) > np.log(DRIFT)
+
+
+def _curved_slope(point: Point) -> float:
+    """The objective's slope over a tenth of each variable's size."""
+    problem = point.problem
+    step = NEARBY * point.sizes * np.random.default_rng(0).uniform(0.5, 1, problem.n)
+    step[problem.upper - point.x < point.x - problem.lower] *= -1
+    near = problem.at(clip(point.x + step, problem.lower, problem.upper))
+    slope = abs(near.f - point.f) / NEARBY if near.defined else 0.0
+    return slope if slope > DRIFT * largest(point.g) else 0.0
 
 
 def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float) -> Scales:
@@ -76,7 +104,7 @@ def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float
     rows[rows == 0] = 1.0
     return Scales(
         old.variables * stretch,
-        manual.objective or old.objective * 2.0 ** round(math.log2(objective)),
+        manual.objective or 2.0 ** round(min(math.log2(old.objective) + math.log2(objective), 1e3)),
         old.rows * power_of_two(rows) if manual.rows is None else manual.rows,
     )
 
@@ -86,59 +114,3 @@ def _row_norms(J: Matrix, stretch: Vector) -> Vector:
         return np.maximum.reduce(abs(J) * stretch, 1, initial=0.0)
     entries = np.append(abs(J.data) * stretch[J.indices], 0.0)
     return np.maximum.reduceat(entries, J.indptr[:-1]) * (np.diff(J.indptr) > 0)
-
-
-def _log_sizes(x: Vector, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    """log2 of each variable's apparent size, and 1 where the start or its bounds suggest one."""
-    width = upper - lower
-    sizes = np.where(x != 0, abs(x), np.where(width < 1e5, width / 4, 0.0))
-    known = sizes > 0
-    return np.log2(np.where(known, sizes, 1.0)), known.astype(float)
-
-
-def _shrunk(logs: Vector, level: float) -> Vector:
-    """Variables of similar size keep one scale: the caller's geometry is usually deliberate."""
-    deviations = logs - level
-    variance = deviations.dot(deviations) / max(logs.size, 1)
-    if variance <= SPREAD**2:
-        return np.full(logs.size, level)
-    return level + deviations * (1 - (SPREAD**2 / variance) ** POWER)
-
-
-def _stretch(point: Point) -> Vector:
-    """Factors on the variables' scales, fitted in logarithms to their sizes and derivatives."""
-    problem: Problem = point.problem
-    units = np.log2(problem.scales.variables)
-    if problem.is_sparse or not problem.n:
-        return np.ones(problem.n)
-    sizes, known = _log_sizes(point.user_x[problem.model.free], *_user_bounds(problem))
-    entries = abs(np.concatenate([point.g[None], point.J]))
-    if problem.is_differenced:  # what differences return for a slope of zero
-        entries[entries < 1e-6 * entries.max(1)[:, None]] = 0.0
-    pattern = (entries > 0).astype(float)
-    logs = np.log2(np.where(entries > 0, entries, 1.0)) - units * pattern
-    n = problem.n
-    trust, weights = pattern, PRIOR_WEIGHT * known
-    ridge = RIDGE
-    for _ in range(SWEEPS):
-        counts = np.maximum(trust.sum(1), 1e-9)
-        means = (trust * logs).sum(1) / counts
-        normal = (
-            np.diag(trust.sum(0) + weights + ridge + 1e-6) - (trust.T / counts) @ trust - ridge / n
-        )
-        fitted = np.linalg.solve(normal, weights * sizes - (trust * (logs - means[:, None])).sum(0))
-        misfit = logs + fitted - (means + trust @ fitted / counts)[:, None]
-        trust = pattern / (1 + (np.minimum(misfit, 0) / ROBUST) ** 2)
-        weights = PRIOR_WEIGHT * known / (1 + (np.minimum(sizes - fitted, 0) / ROBUST) ** 2)
-    fitted = _shrunk(fitted, float(fitted.mean()))
-    if known.any():
-        excess = (sizes - fitted)[known > 0]
-        fitted += np.log2(np.mean(np.exp2(LEVEL * excess))) / LEVEL
-    # Derivatives at one point can mislead without limit, so they may not stray far from the sizes.
-    seen = sizes[known > 0] if known.any() else np.zeros(1)
-    return np.exp2(np.rint(clip(fitted, seen.min() - STRAY_DOWN, seen.max() + STRAY_UP)) - units)
-
-
-def _user_bounds(problem: Problem) -> tuple[Vector, Vector]:
-    model = problem.model
-    return model.lower[model.free], model.upper[model.free]

@@ -38,6 +38,8 @@ HESSIANS: dict[str, type[HessianModel]] = {
     "diagonal": Diagonal,
     "identity": Identity,
 }
+# Garcia and Mangasarian's update belongs to Newton steps in the multipliers, as SQP takes.
+MULTIPLIER_HESSIANS = tuple(name for name in HESSIANS if name != "garcia_mangasarian")
 SPARSE_HESSIANS = (None, "exact", "differences", "toint", "diagonal", "identity")
 
 

@@ -28,7 +28,9 @@ PATIENCE = 5
 STEERING = 0.1
 STEERED_VIOLATION = 1e-3
 STEER_TRIES = 2
-KEEPING_UP = 1.0
+# The penalty is kept between these multiples of the largest multiplier.
+KEEPING_UP, AMPLE = 1.0, 1e3
+RELAX = 0.5
 
 
 class NewtonUpdate:
@@ -80,6 +82,11 @@ class NewtonUpdate:
                 break
             penalty = min(10 * penalty, max(penalty, STIFF / 10))
         return penalty
+
+    def relaxed_penalty(self, penalty: float, least: float) -> float:
+        """A penalty that has outgrown the multipliers only shortens the steps, so it decays."""
+        enough = max(least, AMPLE * largest(self.descent.multipliers))
+        return max(RELAX * penalty, enough) if penalty > enough else penalty
 
     def _gain(self, plan: Plan) -> float:
         """The fall in the linearised violation over as much of the step as is within reach."""

@@ -9,7 +9,7 @@ from ..arrays import Vector, largest
 from ..problem.point import Point
 from ..validation import check_number
 from .descent import Descent
-from .hessian_choices import HESSIANS, HessianOptions
+from .hessian_choices import MULTIPLIER_HESSIANS, HessianOptions
 from .hessians import HessianModel
 from .iterate import Iterate, Steps
 from .passes import LARGEST_PENALTY, Passes
@@ -32,8 +32,7 @@ class ScheduleOptions(HessianOptions):
     penalty: float = 10.0
     penalty_growth: float = 4.0
 
-    # Garcia and Mangasarian's update belongs to Newton steps in the multipliers, as SQP takes.
-    hessian_names = tuple(name for name in HESSIANS if name != "garcia_mangasarian")
+    hessian_names = MULTIPLIER_HESSIANS
 
     def __post_init__(self) -> None:
         super().__post_init__()
