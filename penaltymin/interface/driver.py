@@ -9,7 +9,13 @@ from ..arrays import largest
 from ..problem.functions import EvaluationLimit, TimeLimit
 from ..problem.noise import with_measured_noise
 from ..problem.point import Point
-from ..problem.scaling import ManualScales, has_drifted, scales_of_small_point, scales_on_the_way
+from ..problem.scaling import (
+    ManualScales,
+    has_drifted,
+    scales_for_restart,
+    scales_of_small_point,
+    scales_on_the_way,
+)
 from ..steps.iterate import Iterate, Steps
 from .blind_spots import (
     is_biased_by_differences,
@@ -189,7 +195,7 @@ class Driver:
     def _rescaled(self, point: Point, objective_magnitude: float) -> Point:
         if not self.handling.rescales:
             return point
-        scales = scales_on_the_way(point, self.manual, objective_magnitude)
+        scales = scales_for_restart(point, self.manual, objective_magnitude)
         return point.problem.changed(scales=scales).at_user(point.user_x)
 
 

@@ -115,7 +115,8 @@ class Verdict:
     def is_on_pole(self, point: Point) -> bool:
         """Whether a violation looks small only beside a slope that holds over no distance."""
         slopes = secants(point, PROBE).rows
-        return bool((abs(point.violation) > POLE * slopes)[slopes > 0].any())
+        allowed = max(POLE, 100 * self.feasibility_tolerance)
+        return bool((abs(point.violation) > allowed * slopes)[slopes > 0].any())
 
     def _residuals(self, iterate: Iterate, objective: float, rows: Vector) -> Residuals:
         point = iterate.point

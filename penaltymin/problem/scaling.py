@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import TINY, Mask, Matrix, Vector, clip, largest
 from .model import Model
-from .neighbourhood import NEARBY
+from .neighbourhood import LEAST_EXTENT, NEARBY, reach
 from .point import Point
 from .problem import Scales
 from .variable_scales import Sizes, fitted_logs
@@ -64,6 +64,13 @@ def scales_on_the_way(point: Point, manual: ManualScales, objective_magnitude: f
     """As `scales_at`, but variables' scales only grow, and a vanishing gradient is not chased."""
     stretch = power_of_two(point.sizes) if manual.variables is None else np.ones(point.x.size)
     return _stretched(point, manual, stretch, objective_magnitude)
+
+
+def scales_for_restart(point: Point, manual: ManualScales, objective_magnitude: float) -> Scales:
+    """As `scales_on_the_way`, but the variables' scales all shrink if the whole point is small."""
+    if manual.variables is not None or not largest(point.x) > LEAST_EXTENT:
+        return scales_on_the_way(point, manual, objective_magnitude)
+    return _stretched(point, manual, power_of_two(reach(point, 1.0)), objective_magnitude)
 
 
 def scales_of_small_point(previous: Point, point: Point, manual: ManualScales) -> Scales | None:
