@@ -59,7 +59,7 @@ def primal_dual(
         )
         merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
         lower = descent.way_down(merit, path.penalty) if may_be_saddle else None
-        iterate.settled = lower is None
+        iterate.settled = lower is None and descent.has_closed_gap
         yield iterate
         if lower is not None:
             descent.move_to(lower)

@@ -27,11 +27,13 @@ REACH = 10.0
 LEAST_DAMPING = 1e-8
 DAMPING_GAIN, DAMPING_DECAY = 0.3, 0.25
 # Least-squares multipliers beyond this come from dependent rows, and are not used.
+# Those of a discretised differential equation do grow with n.
 PLAUSIBLE = 1e3
 # Curvature above this share of the objective's scale counts as flat.
 FLAT = 1e-6
+# Damping in proportion to mu, against the barrier's push along flat directions.
 PROX = 0.1
-PN = 10
+GAP = 1e-6
 # A step shorter than this is not cut for its curvature, so damping would not help it.
 DAMPED_FROM = 1e-2
 
@@ -41,10 +43,11 @@ class InteriorDescent:
 
     def __init__(self, start: Iterate, power: int = 1, first_mu: float = FIRST_MU) -> None:
         self.problem = problem = start.point.problem
-        self.barrier = Barrier(problem, power)
+        self.barrier = Barrier(start.point, power)
         self.system = NewtonSystem(problem.is_sparse)
         self.hessian = start.hessian or fresh_hessian(problem, start.attempt)
         self.damping, self.was_indefinite, self._attempt = 0.0, True, start.attempt
+        self.was_blocked = False  # whether the limits cut the last step to less than half
         self._loaded: InteriorPoint | None = None
         weight = start.details.get("barrier_parameter", 0.0)
         resumed_mu = (weight / problem.scales.objective) ** (1 / power)
@@ -59,6 +62,12 @@ class InteriorDescent:
             self.mu = min(max(0.1 * error, 1e-10), first_mu)
             self.state = warm_start(self.barrier, start, self.mu, self.mu)
         self._measure()
+
+    @property
+    def has_closed_gap(self) -> bool:
+        """Whether all the products together are negligible. The verdict sees only the largest."""
+        variation = abs(self.point.g).dot(self.point.sizes)
+        return self.state.gaps.dot(self.state.duals) <= GAP * max(variation, 1.0)
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
         if self._loaded is not self.state:
@@ -77,6 +86,7 @@ class InteriorDescent:
             relative = step.x / self.point.sizes
             curvature = abs(slope) / (relative.dot(relative) + TINY)
             self.damping += DAMPING_GAIN * curvature * (found.allowed / found.length - 1)
+        self.was_blocked = found.allowed < 0.5
         self.was_indefinite = self.system.may_be_indefinite or self.damping > FLAT * self.scale
         self.move_to(found.state)
 
@@ -168,6 +178,6 @@ class InteriorDescent:
         softness = np.repeat([1e-8, 1e8], [n_eq, self.problem.m - n_eq])
         rhs = np.concatenate([-state.dual_residual / state.point.sizes, np.zeros(self.problem.m)])
         solution = self.system.solve_convexified(np.ones(n), softness, rhs, 1.0)
-        if solution is None or largest(solution[n:]) > max(PLAUSIBLE, PN * n):
+        if solution is None or largest(solution[n:]) > max(PLAUSIBLE, 10 * n):
             return state
         return state.with_duals(solution[n:], state.duals)

@@ -4,22 +4,25 @@ import numpy as np
 
 from ..arrays import Vector, clip, largest
 from ..problem.point import Point
-from ..problem.problem import Problem
 from .iterate import Iterate
 
 # How far a start is moved inside its bounds, relative to the variables' sizes.
 PUSH = 1e-2
 PUSH_TRIALS = 40
+# Beyond this many times its first value, or one, a gap's logarithm gives way to its reciprocal.
+FAR = 2.0
 
 
 class Barrier:
     """The term -mu log(gap) for power 1, or mu^2 / gap for power 2, summed over all gaps.
 
     The gaps are the distances to the finite bounds and then the slacks. At a minimum, each gap
-    times the power-th root of its dual equals mu.
+    times the power-th root of its dual equals mu. The logarithm levels off far away, or else it
+    would drive the iterates to infinity along any direction in which the objective is flat.
     """
 
-    def __init__(self, problem: Problem, power: int = 1) -> None:
+    def __init__(self, start: Point, power: int = 1) -> None:
+        problem = start.problem
         self.problem, self.power = problem, power
         lower, upper = problem.lower, problem.upper
         below, above = np.isfinite(lower).nonzero()[0], np.isfinite(upper).nonzero()[0]
@@ -28,14 +31,19 @@ class Barrier:
         self.limits = np.concatenate([lower[below], upper[above]])
         self.bound_count = self.bounded.size
         self._inner_lower, self._inner_upper = np.nextafter([lower, upper], [[np.inf], [-np.inf]])
+        first = np.concatenate([start.x[self.bounded] - self.limits, start.c[problem.n_eq :]])
+        self._far = FAR * np.maximum(abs(first), 1.0)
 
     def value(self, gaps: Vector, mu: float) -> float:
-        terms = -np.log(gaps).sum() if self.power == 1 else mu * (1 / gaps).sum()
-        return float(mu * terms)
+        if self.power == 2:
+            return float(mu**2 * (1 / gaps).sum())
+        near = np.minimum(gaps, self._far)
+        return float(mu * (near / gaps - 1 - np.log(near)).sum())
 
     def forces(self, gaps: Vector, mu: float) -> Vector:
         """The term's negative gradient."""
-        return (mu / gaps) ** self.power
+        central = mu / gaps
+        return central**2 if self.power == 2 else central * np.minimum(self._far / gaps, 1.0)
 
     def products(self, gaps: Vector, duals: Vector) -> Vector:
         return gaps * (duals if self.power == 1 else np.sqrt(abs(duals)))
@@ -78,7 +86,8 @@ class InteriorPoint:
         return self.barrier.products(self.gaps, self.duals)
 
     def off_centre(self, mu: float) -> float:
-        return float(abs(self.products - mu).max(initial=0.0))
+        central = self.barrier.products(self.gaps, self.barrier.forces(self.gaps, mu))
+        return float(abs(self.products - central).max(initial=0.0))
 
     @property
     def dual_residual(self) -> Vector:
@@ -99,7 +108,7 @@ def warm_start(barrier: Barrier, start: Iterate, mu: float, push: float) -> Inte
     implied = np.concatenate(
         [barrier.signs * gradient[barrier.bounded], start.multipliers[barrier.problem.n_eq :]]
     )
-    central = (mu / state.gaps) ** barrier.power
+    central = barrier.forces(state.gaps, mu)
     return state.with_duals(start.multipliers, clip(implied, central, 1e3 * central))
 
 
@@ -112,6 +121,8 @@ def _pushed_inside(barrier: Barrier, start: Point, share: float) -> InteriorPoin
             break
         margin /= 4
     room = -point.c[problem.n_eq :]
-    slacks = np.where(problem.kept[problem.n_eq :] & (room > 0), room, np.maximum(room, share))
+    # A slack much smaller than its row's violation would cut the first steps short.
+    slacks = np.maximum(np.maximum(room, -room * (share / PUSH)), share)
+    slacks = np.where(problem.kept[problem.n_eq :] & (room > 0), room, slacks)
     duals = np.ones(barrier.bound_count + slacks.size)
     return InteriorPoint(barrier, point, slacks, np.zeros(problem.m), duals)

@@ -190,7 +190,7 @@ class Search:
         multipliers = state.multipliers + length * step.multipliers
         moved = InteriorPoint(barrier, point, slacks, multipliers, state.duals)
         duals = state.duals + dual_length * step.duals
-        central = (self.mu / moved.gaps) ** barrier.power
+        central = barrier.forces(moved.gaps, self.mu)
         return moved.with_duals(
             multipliers, clip(duals, central / DUAL_SPREAD, central * DUAL_SPREAD)
         )

@@ -31,6 +31,8 @@ LARGEST_MULTIPLIER = 1e12
 # So they are if the multipliers grow this much over these steps without such progress.
 SOARING, STAGNANT, PROGRESS = 1e4, 5, 0.9
 LARGEST_MU = 1.0
+# Where the limits cut an infeasible step to this share, a held mu grows to back off from them.
+JAMMED, BACK_OFF = 0.1, 3.0
 
 
 @dataclass
@@ -144,6 +146,8 @@ class PathFollowing:
         is_short = found.length < SHORT * search.reachable(step, REACH) and not is_feasible
         self._short_steps = self._short_steps + 1 if is_short else 0
         descent.accept(found, step, slope)
+        if found.allowed < JAMMED and not is_feasible and not self._predicts:
+            descent.mu, self._filter = min(BACK_OFF * descent.mu, LARGEST_MU), []
         return True
 
     def _predicted(self, model: Linearisation, error: float) -> Step | None:

@@ -42,7 +42,7 @@ def restore(point: Point) -> Iterator[Point]:
             return
         # Under this penalty the multipliers have length one, and the model is nearly Gauss-Newton.
         penalty = min(10 / size, 1e12)
-        if isinstance(descent, InteriorDescent):
+        if isinstance(descent, InteriorDescent) and not descent.was_blocked:
             descent.mu = max(min(descent.mu / 5, size), descent.least_mu)
         if not descent.step(AugmentedLagrangian(zero, penalty, problem.floor)):
             return
