@@ -112,8 +112,6 @@ def test_every_method_can_be_watched_and_interrupted(method, capsys):
         minimize(**BOWL | {"fun": fun}, method=method, options=options)
     best = caught.value.result
     assert not best.success and best.history
-    if method is penaltymin.global_exact_penalty and best.fun == frame.fun[0]:
-        pytest.xfail("Ctrl-C loses the round of searches that is under way.")
     assert best.fun == BOWL["fun"](best.x) < frame.fun[0]
 
 

@@ -87,6 +87,8 @@ class LocalSearch:
     given: Arguments
     options: Options
     own: GlobalExactPenaltyOptions
+    # The paths taken in this process, which Ctrl-C would otherwise lose with their round.
+    paths: list[list[Visit]] = field(default_factory=list)
 
     def __call__(self, job: Job) -> Outcome:
         fun, jac = Tally(self.given.fun), Tally(self.given.jac)
@@ -110,6 +112,7 @@ class LocalSearch:
             outcome.limit = result.status
 
     def _descend(self, given: Arguments, job: Job, outcome: Outcome) -> None:
+        self.paths.append(outcome.path)
         model, options = translate(given), self.options
         model.objective.maxfev = np.inf if job.maxfev is None else job.maxfev
         model.objective.deadline = time.monotonic() + (job.deadline - time.time())

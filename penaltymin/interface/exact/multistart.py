@@ -83,9 +83,19 @@ class Multistart:
                     penalty = None
             return self._finish(state) if not self.stopped else self._best_so_far(state)
         except KeyboardInterrupt as interrupt:
-            vars(interrupt)["result"] = self._completed(state, [], Status.CALLBACK)
-            interrupt.add_note("The last round's best point is in this exception's `result`.")
+            vars(interrupt)["result"] = self._interrupted(state)
+            interrupt.add_note("The best point so far is in this exception's `result`.")
             raise
+
+    def _interrupted(self, state: OptimizeResult) -> OptimizeResult:
+        """The best feasible point seen, with the fields that need no further call."""
+        seen = [*self.visits, *(visit for path in self.search.paths for visit in path)]
+        if feasible := [visit for visit in seen if visit.is_feasible]:
+            best = min(feasible, key=lambda visit: visit.fun)
+            state = OptimizeResult(
+                x=best.x, fun=best.fun, constr_violation=best.violation, optimality=np.nan
+            )
+        return OptimizeResult(self._completed(state, [], Status.CALLBACK), message="Interrupted.")
 
     def _round(self, penalty: float) -> Visit | None:
         """Search from fresh starts and the last round's best, and return the lowest point known."""
