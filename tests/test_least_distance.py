@@ -101,3 +101,11 @@ def test_objective_is_not_called_on_an_empty_set():
     result = solve(fun=fun, x0=[0], bounds=[(0, 1)], constraints=ineq(lambda x: x - 2))
     assert (result.status, fun.calls) == (Status.INFEASIBLE, 0)
     assert "constraints[0]" in result.message
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6))
+def test_minimum_on_a_line_is_recognised_though_differences_find_no_slope_there(seed):
+    target, normal = np.random.default_rng(seed).uniform(0.5, 2, (2, 2))
+    result = solve(fun=distance_to(target), x0=[3, 3], constraints=eq(lambda x: normal @ x - 1))
+    assert_solved_at(result, target - normal * (normal @ target - 1) / (normal @ normal))

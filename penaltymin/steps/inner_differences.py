@@ -10,6 +10,8 @@ from ..arrays import Matrix, Vector, clip, highest
 from ..problem.differences import Differences
 from ..problem.functions import key_of
 from ..problem.model import Constraint, Model
+from ..problem.point import Point
+from ..problem.problem import Problem
 from ..subproblems.lp import LinearProgram, solve_lp
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram
@@ -37,6 +39,22 @@ class ConfinedModel(Model):
         if highest(excess) <= 1:
             return super().breached(x, key)  # keep_feasible forgives no rounding
         return self.constraints[self.owner[excess.argmax()]]
+
+
+class ConfinedProblem(Problem):
+    """A point asked for off the equalities is moved onto them, so that probes find f defined."""
+
+    model: ConfinedModel
+
+    def at(self, x: Vector) -> Point:
+        point, polyhedron, count = Point(self, x), self.model.polyhedron, self.n_eq
+        if point.defined or not count:
+            return point
+        A, rows = polyhedron.A[:count], self.scales.rows[:count]
+        miss = (A @ point.user_x - polyhedron.b[:count]) / rows
+        is_inside = (self.lower < x) & (x < self.upper)
+        J = A[:, self.model.free] * (self.scales.variables * is_inside) / rows[:, None]
+        return Point(self, clip(x - np.linalg.lstsq(J, miss)[0], self.lower, self.upper))
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from ...problem.linearity import AffineFunction, as_linear
 from ...problem.model import Constraint, Model
 from ...problem.problem import Problem, Scales
 from ...problem.translate import Arguments
-from ...steps.inner_differences import ConfinedModel, InnerDifferences
+from ...steps.inner_differences import ConfinedModel, ConfinedProblem, InnerDifferences
 from ...steps.iterate import Iterate
 from ...steps.polyhedron import Polyhedron, is_usable
 from ...validation import UnsupportedProblem, refuse_if_too_large
@@ -84,7 +84,7 @@ def _confined_problem(
     model: Model, scales: Scales, differences: Differences, is_sparse: bool
 ) -> Problem:
     settings = {field.name: getattr(differences, field.name) for field in fields(differences)}
-    return Problem(model, scales, InnerDifferences(**settings), is_sparse)
+    return ConfinedProblem(model, scales, InnerDifferences(**settings), is_sparse)
 
 
 def _refuse(constraint: Constraint) -> Constraint:
