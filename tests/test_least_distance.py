@@ -109,3 +109,15 @@ def test_minimum_on_a_line_is_recognised_though_differences_find_no_slope_there(
     target, normal = np.random.default_rng(seed).uniform(0.5, 2, (2, 2))
     result = solve(fun=distance_to(target), x0=[3, 3], constraints=eq(lambda x: normal @ x - 1))
     assert_solved_at(result, target - normal * (normal @ target - 1) / (normal @ normal))
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6))
+def test_projection_leaves_no_residue_to_be_taken_for_a_scale(seed):
+    rng = np.random.default_rng(seed)
+    A, inside = rng.integers(-2, 3, (3, 4)), rng.integers(-1, 2, 4)
+    fun, rows = Recorded(distance_to(1, 2, 3, 4)), LinearConstraint(A, A @ inside, A @ inside)
+    result = solve(fun=fun, x0=rng.integers(-1, 2, 4), constraints=rows)
+    assert all(entry == 0 or abs(entry) > 1e-9 for entry in fun.points[0])
+    target = np.arange(1, 5)
+    assert_solved_at(result, target - np.linalg.pinv(A) @ A @ (target - inside))

@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from ..arrays import EPS, TINY, Vector, clip, dense, highest
+from ..arrays import EPS, TINY, Vector, clip, dense, highest, largest
 from ..problem.functions import key_of
 from ..problem.model import Model
 from ..problem.scaling import ManualScales, provisional_scales
@@ -15,6 +15,8 @@ from ..subproblems.quadratic import QuadraticProgram
 # A row holds to rounding if it misses by no more than this share of its terms.
 ROUNDING = 1e3 * EPS
 REFINEMENTS = 3
+# An entry projected below this share of its scale, or of the move, is made zero if it can be.
+RESIDUE = 1e-3
 # Where the objective is undefined on the boundary, starts this far inside are tried.
 MARGINS = (0.1, 1e-2, 1e-4, 1e-7)
 
@@ -68,18 +70,25 @@ class Polyhedron:
             found = clip(x, self.lower, self.upper)
             for _ in range(REFINEMENTS):
                 if highest(self.excess(found)) <= 1e-2:
-                    return found
-                solution = solve(self._projection(found))
-                if solution is None:
                     break
-                step = solution.step * self.units
-                found = found + step
-                # What is left of a cancelled entry would be taken for that variable's scale.
-                found[abs(found) < 1e-9 * np.maximum(abs(step), EPS**0.5 * self.units)] = 0.0
-                found = clip(found, self.lower, self.upper)
+                if (solution := solve(self._projection(found))) is None:
+                    break
+                found = clip(found + solution.step * self.units, self.lower, self.upper)
             if self.contains(found):
-                return found
+                return self._without_residue(found, x)
         return None
+
+    def _without_residue(self, found: Vector, origin: Vector) -> Vector:
+        """An entry that is small by accident would be taken for that variable's scale."""
+        residue = RESIDUE * self.units * max(largest((found - origin) / self.units), 1.0)
+        is_residue = (abs(found) < residue) & (found != origin) & (found != 0)
+        is_residue &= (self.lower <= 0) & (self.upper >= 0)
+        if not is_residue.any():
+            return found
+        pinned = copy.copy(self)
+        pinned.lower, pinned.upper = np.where(is_residue, 0.0, (self.lower, self.upper))
+        cleaned = pinned.nearest(origin)
+        return found if cleaned is None else cleaned
 
     def _shrunk(self, margin: float) -> "Polyhedron":
         inner, steps = copy.copy(self), margin * np.minimum(self.units, self.upper - self.lower)
