@@ -121,3 +121,8 @@ def test_projection_leaves_no_residue_to_be_taken_for_a_scale(seed):
     assert all(entry == 0 or abs(entry) > 1e-9 for entry in fun.points[0])
     target = np.arange(1, 5)
     assert_solved_at(result, target - np.linalg.pinv(A) @ A @ (target - inside))
+
+
+def test_gradients_finish_where_the_values_are_lost_in_rounding():
+    call = ENTROPY.arguments() | {"fun": lambda p: 1e9 + ENTROPY.fun(p)}
+    assert_solved_at(solve(**call), ENTROPY.solution, atol=1e-6)

@@ -115,14 +115,16 @@ def _halved(
     point: Point, d: Vector, length: float, multipliers: Vector
 ) -> tuple[Point, float] | None:
     """The first of length, length / 2, ... at which f falls by a third of the linear decrease."""
-    slope = float(point.g.dot(d))
+    slope, noise = float(point.g.dot(d)), 4 * point.noise(multipliers)
     for _ in range(HALVINGS if slope < 0 else 0):
         trial = _along(point, length * d)
         if trial.key == point.key:
             break
-        # A step onto a constraint that is all but met gains less than the values can show.
-        noise = 4 * point.noise(multipliers) if length == 1 else 0.0
-        if trial.f - point.f <= DECREASE * length * slope + noise and trial.differentiable:
+        change = trial.f - point.f
+        if max(abs(change), -length * slope) <= noise:
+            # The values cannot show so small a change, so the trapezium rule gives it.
+            change = length * (slope + trial.g.dot(d)) / 2
+        if change <= DECREASE * length * slope and trial.differentiable:
             return trial, length
         length /= 2
     return None
