@@ -163,10 +163,7 @@ SADDLES = {
 
 @each_variant
 @pytest.mark.parametrize("name", SADDLES)
-def test_with_hessians_it_does_not_stop_at_a_saddle(name, options, request):
-    if name == "saddle on a sphere" and options is VARIANTS["A1 as the fallback"]:
-        reason = "curvature is taken at the pass's multipliers, not at the second-order ones"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=False))
+def test_with_hessians_it_does_not_stop_at_a_saddle(name, options):
     arguments, magnitudes = SADDLES[name]
     result = minimize(**arguments, method=augmented_lagrangian, options=options)
     result.x = abs(result.x)  # the minima come in mirrored pairs
