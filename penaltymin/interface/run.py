@@ -57,8 +57,7 @@ class Run:
         """Take note of an iterate. Only one at a new point counts as an iteration."""
         is_step = iterate.point.key != self.current.point.key
         self.current = iterate
-        scales = iterate.point.problem.scales
-        slopes = abs(iterate.point.g) * (scales.objective / scales.variables)
+        slopes = abs(iterate.point.g) / iterate.point.problem.gradient_factors
         self.steepest = np.maximum(self.steepest, slopes)
         residuals = self.verdict.measure(iterate)
         rank = self._rank(iterate, residuals)

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import EPS, Matrix, Vector
+from ..arrays import EPS, ZERO, Matrix, Vector, is_finite
 from ..validation import refuse_if_too_large
 from .colouring import Colouring
 
+FLOAT = np.dtype(float)
 MEMO_BYTES = 2**26
 MEMO_ENTRIES = 4  # kept however large they are
 
@@ -28,7 +29,7 @@ class TimeLimit(Exception):
 
 def key_of(x: Vector) -> bytes:
     """What identifies a point in the memos. Adding zero makes -0.0 and 0.0 one point."""
-    return (x + 0.0).tobytes()
+    return (x + ZERO).tobytes()
 
 
 class Memo(dict[Hashable, Any]):
@@ -97,7 +98,7 @@ class Function:
         else:
             returned = self.run(self.fun, x.copy(), *self.args)
         value = self.values.keep(key, self.as_value(returned), x)
-        if self.gradient_comes_with_value and np.isfinite(value).all():
+        if self.gradient_comes_with_value and is_finite(value):
             self.jacobian(x, key)
         return value
 
@@ -142,7 +143,7 @@ class Function:
     def as_value(self, returned: Any) -> Vector:
         """What `fun` returned, as a flat copy of the right length."""
         if self.size == 1 and isinstance(returned, float):
-            return np.array((returned,))
+            return np.array(returned, ndmin=1)
         value = self._as_floats(returned, "fun").ravel()
         if value.size != self.size:
             self._learn_size(value.size)
@@ -152,10 +153,9 @@ class Function:
 
     def as_matrix(self, returned: Any, part: str, rows: int, columns: int) -> Matrix:
         """What `jac` or `hess` returned, as a copy of the right shape."""
-        if isinstance(returned, np.ndarray | list) or not _is_implicit(returned):
+        if isinstance(returned, (np.ndarray, list)) or not _is_implicit(returned):
             matrix = self._as_floats(returned, part)
-            is_flat = min(rows, columns) <= 1 and matrix.size == rows * columns
-            if is_flat:
+            if (rows <= 1 or columns <= 1) and matrix.size == rows * columns:
                 return matrix.reshape(rows, columns)
         elif isinstance(returned, LinearOperator):
             if part != "hess":
@@ -179,7 +179,7 @@ class Function:
     def _as_floats(self, returned: Any, part: str) -> Vector:
         try:
             array = np.array(returned, order="C")
-            if array.dtype == float:
+            if array.dtype is FLOAT:
                 return array
             if array.dtype.kind == "c":  # a negative float to a fractional power, say
                 return np.where(array.imag == 0, array.real, np.nan).astype(float)

@@ -46,6 +46,7 @@ class Model:
         self.x0, self.lower, self.upper, self.has_bounds = x0, lower, upper, has_bounds
         self.free: Indices = (lower < upper).nonzero()[0]
         self.has_fixed = self.free.size < x0.size
+        self.is_bounded = bool(np.count_nonzero(np.isfinite(lower) | np.isfinite(upper)))
         self.spans: list[slice] = []
         self.value_count = 0
         for constraint in constraints:
@@ -53,6 +54,7 @@ class Model:
             self.value_count += constraint.lower.size
         self._lay_out_rows()
         self._guards = [c for c in constraints if np.count_nonzero(c.keep_feasible)]
+        self.has_kept = bool(self._guards)
 
     def _lay_out_rows(self) -> None:
         equalities: list[Rows] = []
@@ -92,10 +94,6 @@ class Model:
         kept = np.concatenate([c.keep_feasible for c in self.constraints])[self.source]
         kept[: self.n_eq] = False
         return kept
-
-    @property
-    def has_kept(self) -> bool:
-        return bool(self._guards)
 
     def values(self, x: Vector, key: bytes) -> Vector:
         parts = [constraint.function.value(x, key) for constraint in self.constraints]

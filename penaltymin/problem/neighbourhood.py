@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Vector, clip, highest, largest
+from ..arrays import TINY, Vector, clip, largest
 from .point import Point
 from .problem import Scales
 
@@ -27,14 +27,15 @@ class Magnitudes(NamedTuple):
 
 def reach(point: Point, least_share: float) -> Vector:
     """Each variable's magnitude, but at least a share of its scale."""
-    values = abs(point.x)
-    return np.maximum(values, least_share * min(max(highest(values), LEAST_EXTENT), 1.0))
+    return np.maximum(abs(point.x), least_share * _extent(point))
 
 
 def magnitudes(point: Point) -> Magnitudes:
     """How much the objective and each row change when the variables change by their own values."""
-    objective = largest(point.g * reach(point, OBJECTIVE_SHARE))
-    return Magnitudes(objective + TINY, abs(point.J).dot(reach(point, ROW_SHARE)) + TINY)
+    values, extent = abs(point.x), _extent(point)
+    objective = largest(point.g * np.maximum(values, OBJECTIVE_SHARE * extent))
+    rows = abs(point.J).dot(np.maximum(values, ROW_SHARE * extent))
+    return Magnitudes(objective + TINY, rows + TINY)
 
 
 def secants(point: Point, length: float, direction: Vector | None = None) -> Magnitudes:
@@ -117,6 +118,10 @@ class Neighbourhood:
 
         self._landmarks = deque(map(converted, self._landmarks), LANDMARKS)
         self._left_behind = self._left_behind and converted(self._left_behind)
+
+
+def _extent(point: Point) -> float:
+    return min(max(largest(point.x), LEAST_EXTENT), 1.0)
 
 
 def _distance(point: Point, x: Vector) -> float:

@@ -38,15 +38,14 @@ def gradient_error(point: Point, multipliers: Vector) -> float:
 def row_noise(point: Point) -> Vector:
     """The violation that measured noise, and rounding in each row's constants, explain."""
     problem, model = point.problem, point.problem.model
-    constants = abs(model.limit)
-    if model.has_fixed and problem.m:
-        fixed = model.lower == model.upper
-        # Differences cannot find the slope in a fixed variable, so assume that it is one.
-        blocks = [J[:, fixed] for J in point.user_jacobians[1:]]
-        slopes = [np.nan_to_num(J, nan=1.0) if isinstance(J, np.ndarray) else J for J in blocks]
-        constants += np.concatenate([abs(J) @ abs(model.x0[fixed]) for J in slopes])[model.source]
-    noise = 4 * EPS * constants
-    return (noise if problem.noise is None else noise + problem.noise[1:]) / problem.scales.rows
+    if not (model.has_fixed and problem.m):
+        return problem.row_rounding
+    fixed = model.lower == model.upper
+    # Differences cannot find the slope in a fixed variable, so assume that it is one.
+    blocks = [J[:, fixed] for J in point.user_jacobians[1:]]
+    slopes = [np.nan_to_num(J, nan=1.0) if isinstance(J, np.ndarray) else J for J in blocks]
+    constants = np.concatenate([abs(J) @ abs(model.x0[fixed]) for J in slopes])[model.source]
+    return problem.row_rounding + 4 * EPS * constants / problem.scales.rows
 
 
 def with_measured_noise(point: Point) -> Problem | None:

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from ..arrays import Vector, largest
+from ..arrays import ZERO, Vector, largest
 from .point import Point
 
 
 def stationarity(point: Point, gradient: Vector, sizes: Vector | None = None) -> float:
     """The largest first-order fall that moving one variable by its size, in bounds, would give."""
     problem = point.problem
-    room = np.where(gradient > 0, point.x - problem.lower, problem.upper - point.x)
-    return largest(gradient * np.minimum(room, point.sizes if sizes is None else sizes))
+    sizes = point.sizes if sizes is None else sizes
+    if not problem.model.is_bounded:
+        return largest(gradient * sizes)
+    room = np.where(gradient > ZERO, point.x - problem.lower, problem.upper - point.x)
+    return largest(gradient * np.minimum(room, sizes))
 
 
 def complementarity(point: Point, multipliers: Vector) -> float:

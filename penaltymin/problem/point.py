@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, Matrix, Vector, dense, largest
+from ..arrays import EPS, ONE, Matrix, Vector, dense, is_finite, largest
 from .functions import key_of
 from .second_derivatives import given_hessian
 
@@ -40,7 +40,7 @@ class Point:
         self.c: Vector = (self.values[model.source] - model.limit) * problem.row_factors
         self.violation: Vector = np.maximum(self.c, problem.floor)  # signed for equalities
         self.worst_violation = largest(self.violation)
-        self.defined = math.isfinite(self.user_f + largest(self.c))
+        self.defined = math.isfinite(self.user_f) and is_finite(self.c)
         if self.defined:
             self.f = self.user_f / problem.scales.objective
 
@@ -49,7 +49,7 @@ class Point:
         if name in ("g", "J", "user_jacobians"):
             self._differentiate()
         elif name == "sizes":
-            self.sizes = np.maximum(abs(self.x), 1.0)
+            self.sizes = np.maximum(abs(self.x), ONE)
         else:
             raise AttributeError(name)
         return self.__dict__[name]
@@ -60,7 +60,7 @@ class Point:
         if not self.defined:
             return False
         entries = self.J.data if self.problem.is_sparse else self.J
-        return math.isfinite(largest(self.g) + largest(entries))
+        return is_finite(self.g) and is_finite(entries)
 
     @property
     def user_sizes(self) -> Vector:
@@ -94,10 +94,9 @@ class Point:
         sizes = self.user_sizes if problem.is_differenced else self.user_x
         self.user_jacobians = problem.differences.jacobians(model, self.user_x, self.key, sizes)
         gradient, *blocks = self.user_jacobians
-        units = problem.scales.variables
         gradient = dense(gradient)[0]
         gradient = gradient[model.free] if model.has_fixed else gradient
-        self.g = gradient * (units / problem.scales.objective)
+        self.g = gradient * problem.gradient_factors
         self.J = self._sparse_rows(blocks) if problem.is_sparse else self._dense_rows(blocks)
 
     def _dense_rows(self, blocks: list[Matrix]) -> Matrix:
@@ -107,8 +106,7 @@ class Point:
         stacked = dense(blocks[0]) if len(blocks) == 1 else np.concatenate([*map(dense, blocks)])
         rows = stacked.take(model.source, 0)
         rows = rows.take(model.free, 1) if model.has_fixed else rows
-        rows *= problem.row_factors[:, None]
-        rows *= problem.scales.variables
+        rows *= problem.jacobian_factors
         return rows
 
     def _sparse_rows(self, blocks: list[Matrix]) -> Matrix:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Mask, Vector
+from ..arrays import EPS, Mask, Matrix, Vector
 from .differences import Differences
 from .model import Model
 from .point import Point
@@ -47,6 +47,8 @@ class Problem:
         # The least value of each multiplier.
         self.floor: Vector = np.zeros(self.m)
         self.floor[: self.n_eq] = -np.inf
+        self.gradient_factors: Vector = units / self.scales.objective
+        self.is_differenced = any(function.jac is None for function in model.functions)
 
     def at(self, x: Vector) -> Point:
         """Evaluate the functions at x, which must lie inside the bounds."""
@@ -78,6 +80,17 @@ class Problem:
         return self.model.kept
 
     @cached_property
+    def jacobian_factors(self) -> Matrix:
+        """What the entries of a dense Jacobian are multiplied by."""
+        return self.row_factors[:, None] * self.scales.variables
+
+    @cached_property
+    def row_rounding(self) -> Vector:
+        """The violation that measured noise, and rounding in the rows' limits, explain."""
+        rounding = 4 * EPS * abs(self.model.limit)
+        return (rounding if self.noise is None else rounding + self.noise[1:]) / self.scales.rows
+
+    @cached_property
     def linear(self) -> Mask:
         """The rows that were declared linear."""
         flags = [constraint.function.is_linear for constraint in self.model.constraints]
@@ -101,10 +114,6 @@ class Problem:
     @cached_property
     def has_any_hessian(self) -> bool:
         return any(f.has_hessian and not f.is_linear for f in self.model.functions)
-
-    @cached_property
-    def is_differenced(self) -> bool:
-        return any(function.jac is None for function in self.model.functions)
 
     @cached_property
     def has_forward_differences(self) -> bool:

@@ -32,7 +32,7 @@ LONGEST_STEP = 1e4
 FACES = 3
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Plan:
     """A model problem and its solution."""
 
@@ -112,16 +112,10 @@ class Descent:
         if problem.model.has_kept:
             softness[problem.kept] = min(1 / penalty, 1 / STIFF)
             rows = np.where(problem.kept, TO_BOUNDARY * rows, rows)
+        lower, upper = problem.lower - point.x, problem.upper - point.x
+        B, r = self._curvature, rows + softness * multipliers
         return QuadraticProgram(
-            B=self._curvature,
-            g=point.g,
-            J=point.J,
-            r=rows + softness * multipliers,
-            lower=problem.lower - point.x,
-            upper=problem.upper - point.x,
-            softness=softness,
-            floor=problem.floor,
-            cap=self._cap,
+            B, point.g, point.J, r, lower, upper, softness, problem.floor, self._cap
         )
 
     def _estimate_curvature(self, is_stiff: bool) -> Matrix:

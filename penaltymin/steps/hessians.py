@@ -4,7 +4,7 @@ import copy
 from typing import Self
 
 import numpy as np
-from scipy.linalg.blas import dger
+from scipy.linalg.blas import ddot, dger
 
 from ..arrays import Matrix, Vector, largest
 from ..problem.noise import gradient_error
@@ -13,8 +13,9 @@ from ..problem.problem import Problem
 
 # Powell's threshold: a secant pair is damped when s'y is below this share of s'Bs.
 DAMPING = 0.2
-SELF_SCALE = 0.5
-FLAT = 0.01
+# BFGS is slow to unlearn curvature that is too large, so a flatter step shrinks the whole matrix:
+# by at most these factors at the first step and later, and by the last after a linear step.
+FIRST_SHRINK, LATER_SHRINK, FLAT = 1e-3, 0.5, 0.01
 LEAST_COSINE = 1e-2
 
 
@@ -67,25 +68,24 @@ class DampedBFGS(HessianModel):
 
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
         s = new.x - old.x
-        y = new.g - old.g + multipliers.dot(new.J - old.J)
+        y = new.g - old.g + (multipliers.dot(new.J) - multipliers.dot(old.J))
         Bs = self.matrix.dot(s)
-        curvature, modelled = float(s.dot(y)), float(s.dot(Bs))
+        curvature, modelled = ddot(s, y), ddot(s, Bs)
         if not modelled > 0:
+            return
+        if curvature == 0 and not y.any():
+            self.matrix = self.matrix * FLAT
             return
         factor = 1.0
         if curvature > 0 and not self.is_sized:
-            factor, self.is_sized = max(curvature / modelled, 1e-3), True
-        elif FLAT and curvature == 0 and not y.any():
-            self.matrix = self.matrix * FLAT
-            return
+            factor, self.is_sized = max(curvature / modelled, FIRST_SHRINK), True
         elif 0 < curvature < modelled:
-            factor = max(curvature / modelled, SELF_SCALE)
-        Bs, modelled = factor * Bs, factor * modelled
-        if curvature < DAMPING * modelled:
-            share = (1 - DAMPING) * modelled / (modelled - curvature)
-            y, curvature = share * y + (1 - share) * Bs, DAMPING * modelled
+            factor = max(curvature / modelled, LATER_SHRINK)
+        if curvature < DAMPING * factor * modelled:
+            share = (1 - DAMPING) * factor * modelled / (factor * modelled - curvature)
+            y, curvature = share * y + (1 - share) * factor * Bs, DAMPING * factor * modelled
         matrix = dger(1 / curvature, y, y, a=(factor * self.matrix).T, overwrite_a=1)
-        self.matrix = dger(-1 / modelled, Bs, Bs, a=matrix, overwrite_a=1).T
+        self.matrix = dger(-factor / modelled, Bs, Bs, a=matrix, overwrite_a=1).T
 
     def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
         self.matrix = self.matrix * np.outer(objective * stretch, stretch)

@@ -28,11 +28,7 @@ class ConfinedModel(Model):
     def __init__(self, model: Model, x0: Vector, polyhedron: Polyhedron) -> None:
         lower, upper = model.lower, model.upper
         super().__init__(model.objective, model.constraints, x0, lower, upper, model.has_bounds)
-        self.polyhedron = polyhedron
-
-    @property
-    def has_kept(self) -> bool:
-        return True
+        self.polyhedron, self.has_kept = polyhedron, True
 
     def breached(self, x: Vector, key: bytes) -> Constraint | None:
         excess = self.polyhedron.excess(x)

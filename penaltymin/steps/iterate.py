@@ -2,7 +2,6 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 from ..arrays import Vector
@@ -28,10 +27,13 @@ class Iterate:
     settled: bool = True
     attempt: int = 0  # in a start: how often the method has already stalled
     details: dict[str, Any] = field(default_factory=dict)
+    _error: float | None = field(default=None, init=False, repr=False)
 
-    @cached_property
+    @property
     def error(self) -> float:
-        return kkt_error(self.point, self.multipliers)
+        if self._error is None:  # cached_property takes a lock that all threads share
+            self._error = kkt_error(self.point, self.multipliers)
+        return self._error
 
     def moved_to(self, problem: Problem) -> "Iterate":
         """The same state in a rescaled or otherwise changed form of its problem."""

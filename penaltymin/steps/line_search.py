@@ -18,7 +18,7 @@ VIOLATION_FREE = 1.0
 LEAST_CUT = 0.1
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Direction:
     """A step, the merit's slope along it, and the multipliers that go with it.
 
@@ -39,7 +39,7 @@ def moved(point: Point, step: Vector) -> Point:
     problem = point.problem
     x = point.x + step
     x[abs(x) < CANCELLATION * abs(step)] = 0.0
-    return problem.at(clip(x, problem.lower, problem.upper))
+    return problem.at(clip(x, problem.lower, problem.upper) if problem.model.is_bounded else x)
 
 
 def search(
@@ -64,9 +64,9 @@ def search(
         return is_near and trial.key != point.key and trial.differentiable
 
     for _ in range(trials):
-        if not length * size > EPS * min(largest(point.x), 1.0):
+        if not (length * size > EPS or length * size > EPS * largest(point.x)):
             return None
-        trial = moved(point, length * step)
+        trial = moved(point, step if length == 1 else length * step)
         value = merit_at(merit, trial)
         if accepts(trial, value):
             return trial, length

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from ..arrays import Vector
 from ..problem.point import Point
@@ -20,7 +21,7 @@ def merit_at(merit: Merit, point: Point) -> float:
     return merit.of(point.f, point.c) if point.defined else math.inf
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class AugmentedLagrangian:
     """F = f + y'a + c a'a / 2, where a is h on equalities and max(g, -y / c) on inequalities."""
 
@@ -29,8 +30,10 @@ class AugmentedLagrangian:
     floor: Vector
 
     def of(self, f: float, c: Vector) -> float:
+        if not c.size:
+            return f
         a = self.shortfall(c)
-        return f + float(a.dot(self.multipliers + 0.5 * self.penalty * a))
+        return f + ddot(a, self.multipliers) + 0.5 * self.penalty * ddot(a, a)
 
     def shortfall(self, c: Vector) -> Vector:
         return np.maximum(c, (self.floor - self.multipliers) / self.penalty)

@@ -48,7 +48,8 @@ class NewtonUpdate:
         size = max(1.0, largest(merit.multipliers))
         # Dependent rows keep whatever the old multipliers had in their null space, so start afresh.
         is_far = self._error > FAR_ERROR and violation > FAR_VIOLATION
-        centre, penalty = merit.multipliers * (not is_far), self._stiff * size
+        centre = np.zeros(merit.floor.size) if is_far else merit.multipliers
+        penalty = self._stiff * size
         plan = self._latest = self.descent.plan(centre, penalty)
         change = largest(plan.solution.multipliers - centre)
         is_consistent = change / penalty <= max(LEFT_OVER * violation, 1e-9)

@@ -1,9 +1,9 @@
 """The shortcut in front of cvxopt: guess the active set, correct it a few times, and verify."""
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
-from ..arrays import Indices, Vector, clip, largest
+from ..arrays import ZERO, Vector, clip, highest, largest
+from .face_systems import system_of
 from .quadratic import QuadraticProgram, Sides, Solution
 
 CORRECTIONS = 20
@@ -11,8 +11,6 @@ CORRECTIONS = 20
 BLOCK_PATIENCE = 3
 TOLERANCE = 1e-11
 SOLVE_TOLERANCE = 1e-7
-# Beyond this many more active rows than variables, the rows are eliminated first.
-SURPLUS_ROWS = 100
 
 
 def cold_sides(qp: QuadraticProgram) -> Sides:
@@ -25,28 +23,28 @@ def cold_sides(qp: QuadraticProgram) -> Sides:
 
 def solve_from(qp: QuadraticProgram, sides: Sides) -> Solution | None:
     """The solution, if a few corrections of `sides` reach one that meets the KKT conditions."""
-    n = qp.g.size
-    low, high = np.concatenate([qp.lower, qp.floor]), np.concatenate([qp.upper, qp.cap])
+    n, system = qp.g.size, system_of(qp)
+    low, high = np.concatenate((qp.lower, qp.floor)), np.concatenate((qp.upper, qp.cap))
     fewest, patience = low.size + 1, BLOCK_PATIENCE
     for _ in range(CORRECTIONS):
-        unknowns = np.where(sides > 0, high, low)
-        free = (sides == 0).nonzero()[0]
+        signs = sides.astype(float)
+        unknowns = np.where(signs > ZERO, high, low)
+        free = (signs == ZERO).nonzero()[0]
         unknowns[free] = 0.0
-        if not _solve_free(qp, unknowns, free):
+        forces = system.solve(unknowns, free)
+        if forces is None:
             return None
-        forces = _forces(qp, unknowns)
         # A free unknown must lie within its limits; a fixed one must be pressed against its limit.
-        excess = sides * forces
-        excess[free] = np.maximum(low - unknowns, unknowns - high)[free]
-        wrong = (excess > 0).nonzero()[0]
-        if wrong.size:
+        inside = clip(unknowns, low, high)
+        overshoot = unknowns - inside
+        excess = signs * forces + abs(overshoot)
+        if worst := highest(excess):
             excess /= _tolerances(qp, unknowns, sides)
-            wrong = (excess > 1).nonzero()[0]
-        if not wrong.size:
-            if not _is_accurate(qp, unknowns, forces[free]):
-                return None
-            unknowns = clip(unknowns, low, high)
-            return Solution(unknowns[:n], unknowns[n:], sides, verified=True)
+            worst = highest(excess)
+        if not worst > 1:
+            is_solved = _is_accurate(qp, unknowns, forces[free])
+            return Solution(inside[:n], inside[n:], sides, True) if is_solved else None
+        wrong = (excess > 1).nonzero()[0]
         if wrong.size < fewest:
             fewest, patience = wrong.size, BLOCK_PATIENCE
         elif patience:
@@ -54,38 +52,8 @@ def solve_from(qp: QuadraticProgram, sides: Sides) -> Solution | None:
         else:  # changing many at once can cycle
             wrong = excess.argmax(0, keepdims=True)
         sides = sides.copy()
-        sides[wrong] = np.sign(unknowns[wrong] - clip(unknowns, low, high)[wrong])
+        sides[wrong] = np.sign(overshoot[wrong])
     return None
-
-
-def _forces(qp: QuadraticProgram, unknowns: Vector) -> Vector:
-    """The gradients that the optimality conditions set to zero for the free unknowns."""
-    d, y = unknowns[: qp.g.size], unknowns[qp.g.size :]
-    return np.concatenate([qp.g + qp.B.dot(d) + y.dot(qp.J), qp.softness * y - qp.r - qp.J.dot(d)])
-
-
-def _solve_free(qp: QuadraticProgram, unknowns: Vector, free: Indices) -> bool:
-    """Fill in the free unknowns by solving [B J'; J -softness] on them."""
-    if not free.size:
-        return True
-    n = qp.g.size
-    k = int(free.searchsorted(n))
-    columns, rows = free[:k], free[k:] - n
-    B, J, softness = qp.B, qp.J.take(rows, 0), qp.softness[rows]
-    if k < n:
-        B, J = B.take(columns, 0).take(columns, 1), J.take(columns, 1)
-    target = -_forces(qp, unknowns)[free]
-    if k and rows.size > k + SURPLUS_ROWS:
-        weighted = J.T / softness
-        _, _, d, info = dgesv(B + weighted @ J, target[:k] - weighted @ target[k:])
-        unknowns[free] = np.concatenate([d, (target[k:] + J @ d) / softness])
-        return info == 0
-    matrix = np.zeros((free.size, free.size))
-    matrix.ravel()[k * (free.size + 1) :: free.size + 1] = softness
-    # Laid out transposed, which is LAPACK's order.
-    matrix[:k, :k], matrix[k:, :k], matrix[:k, k:] = B, J, -J.T
-    _, _, unknowns[free], info = dgesv(matrix.T, target, 1, 1)
-    return info == 0
 
 
 def _tolerances(qp: QuadraticProgram, unknowns: Vector, sides: Sides) -> Vector:
