@@ -66,3 +66,17 @@ def test_nan_input_is_reported_and_not_raised(capfd):
     with np.errstate(all="ignore"):
         assert not solve_qp(qp).verified
     assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("copies", [1, 2], ids=["independent rows", "dependent rows"])
+@pytest.mark.parametrize("m", [0, 40, 400])
+def test_large_programmes_are_solved_in_blocks(m, copies):
+    rng, n = np.random.default_rng(m), 130
+    root, J = rng.standard_normal((n, n)), np.tile(rng.standard_normal((m, n)), (copies, 1))
+    B, g, rows = root @ root.T / n + np.eye(n), rng.standard_normal(n), len(J)
+    limits = np.full(n, -0.8), np.full(n, np.inf)
+    softness, floor, cap = np.full(rows, 1e-10), np.zeros(rows), np.full(rows, np.inf)
+    qp = QuadraticProgram(B, g, J, np.full(rows, -1.0), *limits, softness, floor, cap)
+    solution = solve_qp(qp)
+    assert solution.verified
+    assert kkt_residual(qp, solution) < 1e-8

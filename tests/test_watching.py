@@ -69,9 +69,9 @@ def test_a_missing_extra_is_named(monkeypatch):
     result = solve(history=True)
     monkeypatch.setitem(sys.modules, "tqdm", None)
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"penaltymin\[progress\]"):
+    with pytest.raises(ImportError, match="`progress` extra.*pip install tqdm"):
         solve(progress=True)
-    with pytest.raises(ImportError, match=r"penaltymin\[plot\]"):
+    with pytest.raises(ImportError, match="`plot` extra: pip install matplotlib"):
         plot_convergence(result)
 
 

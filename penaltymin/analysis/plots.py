@@ -82,7 +82,7 @@ def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError('Plots need matplotlib: pip install "penaltymin[plot]"') from error
+        raise ImportError("Plots need the `plot` extra: pip install matplotlib") from error
     return pyplot
 
 

@@ -104,7 +104,7 @@ class Progress(Observer):
             from tqdm import tqdm
         except ImportError as error:
             raise ImportError(
-                'Option `progress` needs tqdm: pip install "penaltymin[progress]"'
+                "Option `progress` needs tqdm (the `progress` extra): pip install tqdm"
             ) from error
         # tqdm's monitor is a thread that would outlive the run.
         self._bar_class = type("Bar", (tqdm,), {"monitor_interval": 0})
