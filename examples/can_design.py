@@ -29,7 +29,9 @@ constraints = [
 bounds = [(0.01, 0.2), (0.02, 0.5), (1e-5, 1e-2)]
 
 for name, method in [("SLSQP", "SLSQP"), ("penaltymin", penaltymin.augmented_lagrangian)]:
-    result = minimize(cost, [0.05, 0.1, 1e-3], method=method, bounds=bounds, constraints=constraints)
+    result = minimize(
+        cost, [0.05, 0.1, 1e-3], method=method, bounds=bounds, constraints=constraints
+    )
     radius, height, wall = 1e3 * result.x
     print(
         f"{name:10}  success {result.success!s:5}  cost {result.fun:.6f}  "

@@ -50,7 +50,7 @@ def scratch_folder(tmp_path):
         yield
 
 
-@pytest.mark.parametrize("page", filter(code_of, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(code_of, PAGES)], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_and_its_assertions_hold(page, scratch_folder):
     namespace = {"__name__": "page"}
     for block in code_of(page):
@@ -87,7 +87,11 @@ def test_a_methods_options_and_result_fields_are_documented(name):
 
     rows = [] if name == "second_order_newton" else {"type": "ineq", "fun": lambda x: 1 - x.sum()}
     result = minimize(
-        lambda x: np.sum((x - 1) ** 2), [0, 0], method=method, bounds=[(-2, 2)] * 2, constraints=rows
+        lambda x: np.sum((x - 1) ** 2),
+        [0, 0],
+        method=method,
+        bounds=[(-2, 2)] * 2,
+        constraints=rows,
     )
     assert set(result) <= documented | names_in(text_of("docs/options.md"))
 

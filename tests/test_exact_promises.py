@@ -17,14 +17,21 @@ from scipy.optimize import (
 
 import penaltymin
 from penaltymin import Status
-from penaltymin.interface import exact_family
 from tests.black_box import Recorded, assert_solved_at, distance_to, ineq
 from tests.problems import ENTROPY, RING
 
+FAMILY = [
+    "exact_penalty",
+    "global_exact_penalty",
+    "least_distance",
+    "linearized_lagrangian",
+    "minimax",
+    "penalty_sqp",
+]
 SOLUTION = np.array([0.0, 1.0, 0.5])
 
 
-@pytest.fixture(params=exact_family.__all__)
+@pytest.fixture(params=FAMILY)
 def method(request):
     return getattr(penaltymin, request.param)
 

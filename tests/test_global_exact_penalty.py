@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint, minimize
 from benchmarks import papers
 from benchmarks.problem import Problem
 from penaltymin import Status, global_exact_penalty, penalty_sqp
-from penaltymin.steps.hessian_choices import HESSIANS
+from penaltymin.steps.curvature.choices import HESSIANS
 from tests.black_box import Recorded, assert_minimum, assert_solved_at, ineq
 from tests.problems import PROBLEMS, RING
 

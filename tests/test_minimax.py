@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, linprog, minimize
 
 from penaltymin import Status, UnsupportedProblem, minimax, penalty_sqp
-from penaltymin.steps.hessian_choices import HESSIANS
-from penaltymin.steps.steepest import SEMIDEFINITE
+from penaltymin.steps.curvature.choices import HESSIANS
+from penaltymin.steps.curvature.steepest import SEMIDEFINITE
 from tests.black_box import Recorded, assert_minimum, assert_solved_at, distance_to, ineq
 from tests.problems import HS71, PROBLEMS, ROSEN_SUZUKI, ROSENBROCK
 

@@ -10,9 +10,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 from benchmarks.figures import trace, unscaled_start
 from penaltymin import Status, hestenes_powell, quadratic_penalty
 from penaltymin.methods.hestenes_powell import dual_value
-from penaltymin.steps.descent import Descent
 from penaltymin.steps.iterate import Iterate
-from penaltymin.steps.schedule import ScheduleOptions
+from penaltymin.steps.multipliers.descent import Descent
+from penaltymin.steps.multipliers.schedule import ScheduleOptions
 from tests.black_box import NEAREST, Recorded, assert_solved_at, ball, distance_to, ineq
 from tests.problems import (
     FALK,

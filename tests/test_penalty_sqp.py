@@ -10,10 +10,10 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 from benchmarks import papers
 from benchmarks.problem import Problem
 from penaltymin import Status, linearized_lagrangian, minimax, penalty_sqp
-from penaltymin.steps.hessian_choices import HESSIANS
-from penaltymin.steps.multiplier_rules import MULTIPLIER_RULES
-from penaltymin.steps.newton_hessians import GillMurray, Greenstadt, LevenbergMarquardt
-from penaltymin.steps.secant_updates import rank_two
+from penaltymin.steps.curvature.choices import HESSIANS
+from penaltymin.steps.curvature.newton import GillMurray, Greenstadt, LevenbergMarquardt
+from penaltymin.steps.curvature.secant import rank_two
+from penaltymin.steps.l1.multiplier_rules import MULTIPLIER_RULES
 from tests.black_box import assert_minimum, assert_solved_at, distance_to
 from tests.problems import HS71, MARATOS, PROBLEMS, ROSEN_SUZUKI, ROSENBROCK
 

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, minimize, rosen, rosen_der, rosen_hess_prod
 
 from benchmarks.figures import trace, unscaled_start
 from penaltymin import Status, UnsupportedProblem, second_order_newton
-from penaltymin.steps.smeared_newton import SmearedNewton, smeared_hessian
+from penaltymin.steps.multipliers.smeared_newton import SmearedNewton, smeared_hessian
 from tests.black_box import Recorded, assert_solved_at, ball
 from tests.problems import FALK, ROSENBROCK, quadratic, select
 

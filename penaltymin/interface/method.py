@@ -27,6 +27,7 @@ from .status import Status
 class Method:
     """A generator of iterates, dressed as a method for scipy.
 
+    `fields` are the method's own result fields, with their values until it has found them.
     A subclass may override `translate` to reformulate the problem, `describe` to undo that in the
     result, or `solve` to make many runs.
     """
@@ -36,7 +37,9 @@ class Method:
         steps: Callable[[Iterate, Any], Steps],
         options_class: type,
         handling: Handling | None = None,
+        **fields: float,
     ) -> None:
+        self.fields = fields
         self.steps, self.options_class, self.handling = steps, options_class, handling or Handling()
         self.__name__ = self.__qualname__ = steps.__name__
         self.__doc__, self.__module__ = steps.__doc__, "penaltymin"
@@ -110,7 +113,8 @@ class Method:
         return False
 
     def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
-        return describe(iterate, nit)
+        result = describe(iterate, nit)
+        return OptimizeResult(self.fields | result) if self.fields else result
 
     def _result(self, run: Run, ended: Ended) -> OptimizeResult:
         final = ended.iterate or run.best

@@ -15,8 +15,8 @@ from ..problem.problem import Problem
 from ..problem.scaling import ManualScales, provisional_scales, scales_at, start_sizes
 from ..problem.storage import is_better_sparse
 from ..problem.variable_scales import rounding_residue
-from ..steps.convexify import exceeds
-from ..steps.hessians import DampedBFGS
+from ..steps.curvature.convexify import exceeds
+from ..steps.curvature.models import DampedBFGS
 from ..steps.iterate import Iterate
 from .derivative_options import differences_for
 from .options import Options

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 from ..arrays import largest
 from ..problem.point import Point
-from ..steps.descent import Descent
-from ..steps.hessian_choices import MULTIPLIER_HESSIANS, HessianOptions
+from ..steps.curvature.choices import MULTIPLIER_HESSIANS, HessianOptions
 from ..steps.iterate import Iterate, Steps
 from ..steps.merit import AugmentedLagrangian
-from ..steps.newton_update import NewtonUpdate
-from ..steps.passes import Passes
+from ..steps.multipliers.descent import Descent
+from ..steps.multipliers.newton_update import NewtonUpdate
+from ..steps.multipliers.passes import Passes
+from ..steps.multipliers.smeared_newton import SmearedNewton
 from ..steps.saddle import way_down
-from ..steps.smeared_newton import SmearedNewton
 from ..validation import check_choice, check_number
 
 FIRST_PENALTY = 10.0
@@ -23,8 +23,6 @@ FIRST_GAMMA = 0.3
 FIRST_RHO = 1e3
 GAMMA_DECAY = 0.5
 RHO_DECAY = 0.9
-# A point this close to stationary is checked for negative curvature.
-NEARLY_STATIONARY = 1e-5
 INNER_METHODS = {"qp": Descent, "second_order_newton": SmearedNewton}
 
 
@@ -81,7 +79,7 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
     """
     if options.hessian is not None:
         start = replace(start, hessian=options.hessian_for(start))
-    problem, descent = start.point.problem, INNER_METHODS[options.inner_method](start)
+    descent = INNER_METHODS[options.inner_method](start)
     least_penalty = options.penalty * ALPHA**start.attempt
     passes = LimitedPenalty(descent.merit(start.multipliers, start.penalty or least_penalty))
     newton = NewtonUpdate(descent, BOX) if options.multiplier_update == "second_order" else None
@@ -90,14 +88,11 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
         plan = newton.propose(passes.merit) if newton else None
         multipliers = plan.solution.multipliers if plan else passes.merit.updated(point)
         iterate = Iterate(point, multipliers, penalty, descent.hessian)
-        may_be_saddle = problem.has_any_hessian and (
-            max(iterate.error, point.worst_violation) < NEARLY_STATIONARY
-        )
         merit = descent.merit(multipliers, penalty)
         if isinstance(descent, SmearedNewton) and not newton:  # its own steps leave saddles
             lower, iterate.settled = None, not descent.curvature_of(passes.merit).is_indefinite
         else:
-            lower = way_down(point, merit, descent.hessian) if may_be_saddle else None
+            lower = way_down(point, merit, descent.hessian) if iterate.may_be_saddle else None
             iterate.settled = lower is None
         yield iterate
 

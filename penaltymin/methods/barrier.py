@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..steps.interior_descent import FIRST_MU
+from ..steps.interior.descent import FIRST_MU
 from ..steps.iterate import Iterate, Steps
 from ..validation import check_choice, check_number
 from .augmented_lagrangian import AugmentedLagrangianOptions

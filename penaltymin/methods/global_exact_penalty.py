@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Matrix, Vector, highest, largest
-from ..steps.hessian_choices import HessianOptions
+from ..steps.curvature.choices import HessianOptions
 from ..steps.iterate import Iterate, Steps
-from ..steps.penalty_descent import PenaltyDescent, PenaltyOptions
+from ..steps.l1.descent import PenaltyDescent, PenaltyOptions
 from ..validation import check_number
 
 LOCAL_STEPS = 100

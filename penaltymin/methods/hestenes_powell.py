@@ -7,7 +7,7 @@ from ..problem.point import Point
 from ..steps.dual_bound import greatest_fall, least_lagrangian
 from ..steps.iterate import Iterate, Steps
 from ..steps.merit import AugmentedLagrangian
-from ..steps.schedule import Schedule, ScheduleOptions
+from ..steps.multipliers.schedule import Schedule, ScheduleOptions
 
 BOX = 1e12  # multipliers beyond this are not taken up
 CEILING = 1e8  # a larger penalty would only add rounding error to the updates

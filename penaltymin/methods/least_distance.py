@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import EPS, Vector, clip, largest
 from ..problem.point import Point
-from ..steps.descent import TO_BOUNDARY
 from ..steps.iterate import Iterate, Steps
+from ..steps.multipliers.descent import TO_BOUNDARY
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Solution
 from ..validation import check_number

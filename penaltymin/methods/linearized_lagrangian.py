@@ -7,9 +7,9 @@ from ..arrays import Vector, largest
 from ..problem.optimality import kkt_error
 from ..problem.point import Point
 from ..steps.iterate import Iterate, Steps
-from ..steps.linearisation import LinearisedProblem, SharedCurvature, original
+from ..steps.l1.descent import PenaltyDescent, PenaltyOptions
+from ..steps.l1.linearisation import LinearisedProblem, SharedCurvature, original
 from ..steps.merit import merit_at
-from ..steps.penalty_descent import PenaltyDescent, PenaltyOptions
 from ..validation import check_choice
 
 # The share of the linearised rows that each takes from the Lagrangian.

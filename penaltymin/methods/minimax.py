@@ -10,13 +10,13 @@ from ..arrays import Vector, largest
 from ..problem.optimality import kkt_error
 from ..problem.pieces import PiecewisePoint
 from ..problem.point import Point
-from ..steps.hessian_choices import HESSIANS
-from ..steps.hessians import HessianModel
+from ..steps.curvature.choices import HESSIANS
+from ..steps.curvature.models import HessianModel
+from ..steps.curvature.steepest import SEMIDEFINITE, Semidefinite
 from ..steps.iterate import Iterate, Steps
-from ..steps.minimax_model import MinimaxModel, SafeguardedModel
-from ..steps.penalty_descent import PenaltyDescent, PenaltyOptions
-from ..steps.penalty_model import PenaltyPlan
-from ..steps.steepest import SEMIDEFINITE, Semidefinite
+from ..steps.l1.descent import PenaltyDescent, PenaltyOptions
+from ..steps.l1.minimax_model import MinimaxModel, SafeguardedModel
+from ..steps.l1.model import PenaltyPlan
 
 # Linear rows that hold this well at the start are kept from then on.
 SATISFIED = 1e-7

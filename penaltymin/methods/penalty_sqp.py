@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import largest
 from ..problem.point import Point
 from ..steps.iterate import Iterate, Steps
-from ..steps.penalty_descent import PenaltyDescent, PenaltyOptions
-from ..steps.penalty_model import PenaltyPlan
+from ..steps.l1.descent import PenaltyDescent, PenaltyOptions
+from ..steps.l1.model import PenaltyPlan
 from ..validation import check_choice
 
 INCONSISTENT = (

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import largest
-from ..steps.interior_descent import FIRST_MU, InteriorDescent
+from ..steps.interior.descent import FIRST_MU, InteriorDescent
+from ..steps.interior.path_following import PathFollowing
 from ..steps.iterate import Iterate, Steps
 from ..steps.merit import AugmentedLagrangian
-from ..steps.path_following import PathFollowing
-from .augmented_lagrangian import NEARLY_STATIONARY, AugmentedLagrangianOptions, LimitedPenalty
+from .augmented_lagrangian import AugmentedLagrangianOptions, LimitedPenalty
 
 # Newton's steps are tried again when the passes have cut the violation to this share.
 RECOVERED = 0.5
@@ -52,11 +52,7 @@ def primal_dual(
         multipliers, penalty = descent.state.multipliers, passes.merit.penalty
         iterate = Iterate(descent.point, multipliers, penalty, descent.hessian)
         iterate.details["barrier_parameter"] = descent.mu**power * problem.scales.objective
-        may_be_saddle = (
-            problem.has_any_hessian
-            and descent.was_indefinite
-            and max(iterate.error, largest(descent.point.violation)) < NEARLY_STATIONARY
-        )
+        may_be_saddle = descent.was_indefinite and iterate.may_be_saddle
         merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
         lower = descent.way_down(merit, path.penalty) if may_be_saddle else None
         iterate.settled = lower is None and descent.has_closed_gap

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Vector
 from ..problem.point import Point
 from ..steps.iterate import Iterate, Steps
-from ..steps.schedule import Schedule, ScheduleOptions
+from ..steps.multipliers.schedule import Schedule, ScheduleOptions
 from ..validation import check_number
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..steps.iterate import Iterate, Steps
-from ..steps.smeared_newton import SmearedNewton
+from ..steps.multipliers.smeared_newton import SmearedNewton
 from ..validation import UnsupportedProblem, check_choice
 
 STEP_LIMIT = 1e3  # rho, relative to the variables' sizes

@@ -8,7 +8,10 @@ from ..arrays import Vector
 from ..problem.optimality import kkt_error
 from ..problem.point import Point
 from ..problem.problem import Problem
-from .hessians import HessianModel
+from .curvature.models import HessianModel
+
+# A point this close to stationary is checked for negative curvature.
+NEARLY_STATIONARY = 1e-5
 
 
 @dataclass(eq=False)
@@ -34,6 +37,12 @@ class Iterate:
         if self._error is None:  # cached_property takes a lock that all threads share
             self._error = kkt_error(self.point, self.multipliers)
         return self._error
+
+    @property
+    def may_be_saddle(self) -> bool:
+        """Whether the point is nearly stationary, and the caller's Hessians can tell what it is."""
+        has_hessian = self.point.problem.has_any_hessian
+        return has_hessian and max(self.error, self.point.worst_violation) < NEARLY_STATIONARY
 
     def moved_to(self, problem: Problem) -> "Iterate":
         """The same state in a rescaled or otherwise changed form of its problem."""

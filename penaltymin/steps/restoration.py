@@ -8,10 +8,10 @@ import numpy as np
 
 from ..problem.optimality import stationarity
 from ..problem.point import Point
-from .descent import Descent
-from .interior_descent import InteriorDescent
+from .interior.descent import InteriorDescent
 from .iterate import Iterate
 from .merit import AugmentedLagrangian
+from .multipliers.descent import Descent
 
 # The violation is stationary when a step of the variables' size would change it by this share.
 FLAT = 1e-6

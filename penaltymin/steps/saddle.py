@@ -6,8 +6,8 @@ from ..arrays import Matrix, Vector, largest
 from ..problem.point import Point
 from ..subproblems.quadratic import Sides
 from .active import cancelling_step, sides_at
-from .convexify import Face
-from .hessians import HessianModel
+from .curvature.convexify import Face
+from .curvature.models import HessianModel
 from .line_search import Direction, search
 from .merit import AugmentedLagrangian, merit_at
 

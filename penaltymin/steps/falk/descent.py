@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import Matrix, Vector, largest
 from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
-from ..convexify import RESOLUTION, floored
-from ..hessians import default_hessian
+from ..curvature.convexify import RESOLUTION, floored
+from ..curvature.models import default_hessian
 from ..iterate import Iterate
 from ..line_search import Direction, search
 from .fence import Fence

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Vector, largest
 from ...problem.point import Point
 from ..iterate import Iterate
-from ..penalty_descent import PenaltyDescent, PenaltyOptions
+from ..l1.descent import PenaltyDescent, PenaltyOptions
 from .directions import KinkDirection
 
 FIRST_WEIGHT, LARGEST_WEIGHT = 2.0, 1e9

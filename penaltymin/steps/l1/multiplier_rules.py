@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Vector, dense, largest
-from ..problem.point import Point
-from ..subproblems.lp import LinearProgram, solve_lp
-from .penalty_model import PenaltyPlan
+from ...arrays import Vector, dense, largest
+from ...problem.point import Point
+from ...subproblems.lp import LinearProgram, solve_lp
+from .model import PenaltyPlan
 
 SUBGRADIENT_STEP = 1.0
 # A linearised row this close to zero, for the length of the step, is active.

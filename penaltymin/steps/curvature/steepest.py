@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, largest
-from ..problem.point import Point
-from .hessians import HessianModel
+from ...arrays import Matrix, Vector, largest
+from ...problem.point import Point
+from .models import HessianModel
 
 
 class Semidefinite(HessianModel):

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, largest
-from ..problem.optimality import stationarity
-from ..problem.point import Point
-from ..subproblems.active_set import cold_sides
-from ..subproblems.qp import solve_qp
-from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
-from .active import fitted_multipliers, normal_step, sides_at
-from .convexify import RESOLUTION, Face, convexified, exceeds
-from .hessians import HessianModel, default_hessian
-from .iterate import Iterate
-from .line_search import Direction, search
-from .merit import AugmentedLagrangian
+from ...arrays import Matrix, Vector, largest
+from ...problem.optimality import stationarity
+from ...problem.point import Point
+from ...subproblems.active_set import cold_sides
+from ...subproblems.qp import solve_qp
+from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
+from ..active import fitted_multipliers, normal_step, sides_at
+from ..curvature.convexify import RESOLUTION, Face, convexified, exceeds
+from ..curvature.models import HessianModel, default_hessian
+from ..iterate import Iterate
+from ..line_search import Direction, search
+from ..merit import AugmentedLagrangian
 
 # From this penalty on, the model's rows act as constraints.
 STIFF = 1e10

@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, largest
-from ..problem.point import Point
-from ..problem.problem import Problem
-from .hessians import HessianModel
+from ...arrays import Matrix, Vector, largest
+from ...problem.point import Point
+from ...problem.problem import Problem
+from ..curvature.models import HessianModel
 
 
 @dataclass(eq=False, kw_only=True)

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from ..arrays import TINY, Matrix, Vector
-from ..problem.point import Point
-from ..problem.problem import Problem
-from .hessians import HessianModel
+from ...arrays import TINY, Matrix, Vector
+from ...problem.point import Point
+from ...problem.problem import Problem
+from .models import HessianModel
 
 # An update divides by c's, so it needs the cosine between c and s to be at least this.
 LEAST_COSINE = 1e-2

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, TINY, Vector, largest
-from ..problem.optimality import stationarity
-from ..problem.point import Point
-from ..subproblems.newton_system import NewtonSystem
-from .interior_point import Barrier, InteriorPoint, cold_start, warm_start
-from .interior_step import Found, Linearisation, Search, Step
-from .iterate import Iterate
-from .limited_memory import fresh_hessian
-from .merit import AugmentedLagrangian
+from ...arrays import EPS, TINY, Vector, largest
+from ...problem.optimality import stationarity
+from ...problem.point import Point
+from ...subproblems.newton_system import NewtonSystem
+from ..curvature.limited_memory import fresh_hessian
+from ..iterate import Iterate
+from ..merit import AugmentedLagrangian
+from .point import Barrier, InteriorPoint, cold_start, warm_start
+from .step import Found, Linearisation, Search, Step
 
 FIRST_MU = 0.1
 # New scales can show that mu was this much too large. The multipliers are then the barrier's own.

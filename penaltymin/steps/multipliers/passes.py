@@ -3,9 +3,9 @@
 import math
 from typing import Protocol
 
-from ..arrays import Vector
-from ..problem.point import Point
-from .merit import AugmentedLagrangian
+from ...arrays import Vector
+from ...problem.point import Point
+from ..merit import AugmentedLagrangian
 
 # Beyond this the penalty terms drown the objective in rounding.
 LARGEST_PENALTY = 1e12

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Mask, Vector, largest
-from ..problem.optimality import stationarity
-from ..problem.point import Point
-from ..subproblems.quadratic import Sides
-from ..validation import check_choice, check_number
-from .hessian_choices import HessianOptions
-from .hessians import HessianModel, default_hessian
-from .iterate import Iterate
-from .line_search import ARMIJO, search
-from .merit import AugmentedLagrangian
+from ...arrays import Mask, Vector, largest
+from ...problem.optimality import stationarity
+from ...problem.point import Point
+from ...subproblems.quadratic import Sides
+from ...validation import check_choice, check_number
+from ..curvature.choices import HessianOptions
+from ..curvature.models import HessianModel, default_hessian
+from ..iterate import Iterate
+from ..line_search import ARMIJO, search
+from ..merit import AugmentedLagrangian
+from ..saddle import way_down
+from .model import ExactPenalty, PenaltyModel, PenaltyPlan
 from .multiplier_rules import MULTIPLIER_RULES
-from .penalty_model import ExactPenalty, PenaltyModel, PenaltyPlan
-from .saddle import way_down
 
 FIRST_PENALTY = 100.0
 LARGEST_PENALTY = 1e12
@@ -34,8 +34,6 @@ FAR = 10.0
 FIRST_REACH, GROWTH, SHRINK = 1.0, 4.0, 2.0
 # A step in a flat direction may be up to the reach divided by this.
 FLOOR = 0.1
-# A point this close to stationary is checked for negative curvature.
-NEARLY_STATIONARY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -124,9 +122,7 @@ class PenaltyDescent:
     def look_for_saddle(self, iterate: Iterate) -> None:
         """Find a lower point near a stationary one, if the caller's Hessians show one."""
         point, problem, multipliers = iterate.point, self.problem, iterate.multipliers
-        if problem.is_sparse or not problem.has_any_hessian:
-            return
-        if max(iterate.error, point.worst_violation) <= NEARLY_STATIONARY:
+        if iterate.may_be_saddle and not problem.is_sparse:
             hessian = default_hessian(problem) if problem.has_all_hessians else self.hessian
             penalty = 10 * max(largest(multipliers), 1.0)
             merit = AugmentedLagrangian(multipliers, penalty, problem.floor)

@@ -7,13 +7,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Matrix
-from ..problem.problem import Problem
-from ..validation import UnsupportedProblem, check_choice, refuse_if_too_large
-from .hessians import DampedBFGS, HessianModel
-from .iterate import Iterate
+from ...arrays import Matrix
+from ...problem.problem import Problem
+from ...validation import UnsupportedProblem, check_choice, refuse_if_too_large
+from ..iterate import Iterate
 from .limited_memory import fresh_hessian
-from .newton_hessians import (
+from .models import DampedBFGS, HessianModel
+from .newton import (
     Diagonal,
     Differenced,
     GillMurray,
@@ -22,7 +22,7 @@ from .newton_hessians import (
     LevenbergMarquardt,
     Newton,
 )
-from .secant_updates import DFP, PSB, GarciaMangasarian, Toint
+from .secant import DFP, PSB, GarciaMangasarian, Toint
 
 HESSIANS: dict[str, type[HessianModel]] = {
     "exact": Newton,

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dsyevd
 
-from ..arrays import EPS, TINY, Mask, Matrix, Vector, dense, largest
-from ..problem.optimality import stationarity
-from ..problem.point import Point
-from ..problem.second_derivatives import complete_hessian
-from ..validation import UnsupportedProblem
+from ...arrays import EPS, TINY, Mask, Matrix, Vector, dense, largest
+from ...problem.optimality import stationarity
+from ...problem.point import Point
+from ...problem.second_derivatives import complete_hessian
+from ...validation import UnsupportedProblem
+from ..iterate import Iterate
+from ..line_search import NOISE_MARGIN, moved
+from ..merit import AugmentedLagrangian, merit_at
+from ..saddle import FLAT
 from .descent import Descent
-from .iterate import Iterate
-from .line_search import NOISE_MARGIN, moved
-from .merit import AugmentedLagrangian, merit_at
-from .saddle import FLAT
 
 # The paper's constants. Epsilon is relative to the Hessian's largest eigenvalue.
 ALPHA, BETA, EPSILON = 0.1, 0.5, 1e-14

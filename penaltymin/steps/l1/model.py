@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Mask, Matrix, Vector, largest
-from ..problem.point import Point
-from ..subproblems.active_set import cold_sides
-from ..subproblems.newton_system import shifted
-from ..subproblems.qp import solve_qp
-from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
-from .convexify import RESOLUTION, Face, convexified, exceeds
-from .descent import TO_BOUNDARY
-from .line_search import Direction
+from ...arrays import Mask, Matrix, Vector, largest
+from ...problem.point import Point
+from ...subproblems.active_set import cold_sides
+from ...subproblems.newton_system import shifted
+from ...subproblems.qp import solve_qp
+from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
+from ..curvature.convexify import RESOLUTION, Face, convexified, exceeds
+from ..line_search import Direction
+from ..multipliers.descent import TO_BOUNDARY
 
 # Just enough to make dependent rows harmless. It is centred on the last multipliers.
 SOFTNESS = 1e-11

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import EPS, Vector, largest, longest
-from .interior_descent import REACH, TO_BOUNDARY, InteriorDescent
-from .interior_point import InteriorPoint
-from .interior_step import Linearisation, Search, Step
+from ...arrays import EPS, Vector, largest, longest
+from .descent import REACH, TO_BOUNDARY, InteriorDescent
+from .point import InteriorPoint
+from .step import Linearisation, Search, Step
 
 # The penalty, over the multipliers' size, at which rows act as constraints.
 STIFF = 1e10

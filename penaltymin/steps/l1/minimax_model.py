@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, largest
-from ..problem.pieces import PiecewisePoint
-from ..problem.point import Point
-from ..subproblems.lp import LinearProgram, solve_lp
-from ..subproblems.qp import solve_qp
-from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
-from .line_search import Direction
-from .penalty_model import SOFTNESS, ExactPenalty, PenaltyModel, PenaltyPlan
+from ...arrays import Matrix, Vector, largest
+from ...problem.pieces import PiecewisePoint
+from ...problem.point import Point
+from ...subproblems.lp import LinearProgram, solve_lp
+from ...subproblems.qp import solve_qp
+from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
+from ..line_search import Direction
+from .model import SOFTNESS, ExactPenalty, PenaltyModel, PenaltyPlan
 
 # The curvature that keeps the KKT matrix regular in a direction that has none.
 TRACE = 1e-10

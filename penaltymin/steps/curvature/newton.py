@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dsyevd
 
-from ..arrays import EPS, Matrix, Vector, largest
-from ..problem.point import Point
-from ..problem.problem import Problem
-from ..problem.second_derivatives import complete_hessian
+from ...arrays import EPS, Matrix, Vector, largest
+from ...problem.point import Point
+from ...problem.problem import Problem
+from ...problem.second_derivatives import complete_hessian
 from .convexify import exceeds, floored
-from .hessians import HessianModel
+from .models import HessianModel
 
 # The least curvature that a modified Hessian may have, as a share of its largest entry or of one.
 DELTA = 1e-6

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from scipy.linalg.blas import ddot, dger
 
-from ..arrays import Matrix, Vector, largest
-from ..problem.noise import gradient_error
-from ..problem.point import Point
-from ..problem.problem import Problem
+from ...arrays import Matrix, Vector, largest
+from ...problem.noise import gradient_error
+from ...problem.point import Point
+from ...problem.problem import Problem
 
 # Powell's threshold: a secant pair is damped when s'y is below this share of s'Bs.
 DAMPING = 0.2

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.linalg.lapack import dpotrf, dsyevd
 
-from ..arrays import TINY, Matrix, Vector, largest
-from ..subproblems.quadratic import Sides
+from ...arrays import TINY, Matrix, Vector, largest
+from ...subproblems.quadratic import Sides
 
 RANK_TOLERANCE = 1e-8
 # Eigenvalues below this share of the largest entry are rounding.

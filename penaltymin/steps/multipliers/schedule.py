@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Vector, largest
-from ..problem.point import Point
-from ..validation import check_number
+from ...arrays import Vector, largest
+from ...problem.point import Point
+from ...validation import check_number
+from ..curvature.choices import MULTIPLIER_HESSIANS, HessianOptions
+from ..curvature.models import HessianModel
+from ..iterate import Iterate, Steps
+from ..saddle import way_down
 from .descent import Descent
-from .hessian_choices import MULTIPLIER_HESSIANS, HessianOptions
-from .hessians import HessianModel
-from .iterate import Iterate, Steps
 from .passes import LARGEST_PENALTY, Passes
-from .saddle import way_down
 
 FIRST_TOLERANCE = 0.3
 # A pass is solved to this share of the last change in the multipliers...
@@ -21,8 +21,6 @@ SHARE_OF_CHANGE = 0.1
 # ...but the tolerance falls by a factor between these, so the tolerances are summable.
 FASTEST_DECAY, SLOWEST_DECAY = 0.2, 0.9
 FIRST_STEP_LIMIT, STEP_LIMIT_DECAY = 1e3, 0.9
-# A point this close to stationary is checked for negative curvature.
-NEARLY_STATIONARY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -85,8 +83,7 @@ class Schedule(Passes):
     def _off_saddle(self, iterate: Iterate) -> Point | None:
         """A lower point near a stationary one, if the caller's Hessians show that there is one."""
         point, problem = iterate.point, iterate.point.problem
-        is_stationary = max(iterate.error, point.worst_violation) < NEARLY_STATIONARY
-        if not (is_stationary and problem.has_any_hessian):
+        if not iterate.may_be_saddle:
             return None
         # The chosen model may be definite by construction.
         hessian = HessianModel(problem) if problem.has_all_hessians else self.descent.hessian

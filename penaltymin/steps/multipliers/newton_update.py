@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from ..arrays import TINY, largest
+from ...arrays import TINY, largest
+from ..iterate import Iterate
+from ..merit import AugmentedLagrangian
 from .descent import STIFF, Descent, Plan
-from .iterate import Iterate
-from .merit import AugmentedLagrangian
 
 # Exact Jacobians bear a stiffer penalty. In differenced ones it would magnify the errors that
 # make dependent rows look independent.

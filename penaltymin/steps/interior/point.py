@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Vector, clip, largest
-from ..problem.point import Point
-from .iterate import Iterate
+from ...arrays import Vector, clip, largest
+from ...problem.point import Point
+from ..iterate import Iterate
 
 # How far a start is moved inside its bounds, relative to the variables' sizes.
 PUSH = 1e-2

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Vector, clip, largest, longest
-from ..subproblems.newton_system import NewtonSystem
-from .interior_point import InteriorPoint
+from ...arrays import TINY, Vector, clip, largest, longest
+from ...subproblems.newton_system import NewtonSystem
+from .point import InteriorPoint
 
 # The most that a dual may differ, as a factor, from the one its gap implies.
 DUAL_SPREAD = 1e10

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import TINY, Matrix, Vector, clip
-from ..problem.point import Point
-from ..problem.problem import Problem
-from ..subproblems.newton_system import SplitMatrix
-from .hessians import DAMPING, HessianModel, default_hessian
-from .newton_hessians import Newton
+from ...arrays import TINY, Matrix, Vector, clip
+from ...problem.point import Point
+from ...problem.problem import Problem
+from ...subproblems.newton_system import SplitMatrix
+from .models import DAMPING, HessianModel, default_hessian
+from .newton import Newton
 
 MEMORY = 8
 # Each older pair counts this much less towards the diagonal.

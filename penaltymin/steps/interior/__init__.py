@@ -1,0 +1,1 @@
+"""Primal-dual barrier steps, for `barrier` and for sparse problems."""

@@ -1,0 +1,1 @@
+"""Descent on an l1 penalty function, for the methods of Bazaraa and Goode."""

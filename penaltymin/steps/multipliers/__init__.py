@@ -1,0 +1,1 @@
+"""The inner minimisers and the outer updates of the multiplier methods."""
