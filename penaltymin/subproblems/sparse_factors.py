@@ -6,14 +6,34 @@ from typing import Any
 
 import numpy as np
 from cvxopt import cholmod, matrix, spmatrix, umfpack
+from scipy import sparse
 
-from ..arrays import Matrix, Vector
+from ..arrays import Indices, Mask, Matrix, Vector
 from .sparse_pattern import KKTPattern
 
 # CHOLMOD's values for its `supernodal` option. Only the simplicial LDL' takes negative pivots.
 SIMPLICIAL, CHEAPER, SUPERNODAL = 0, 1, 2
 
+LONG_COLUMN = 200
+# A row is dense if its length is over this many times the root of the matrix's size.
+DENSE, WIDEST_BORDER = 5, 50
+
+Solver = Callable[[Vector], Vector]
+
 _OPTIONS_LOCK = threading.Lock()
+
+
+def _ones_at(rows: Indices, columns: Indices, size: int) -> Any:
+    """cvxopt takes time quadratic in a column's length to build it, so long ones go in as rows."""
+
+    def built(rows: Indices, columns: Indices) -> Any:
+        return spmatrix(1.0, matrix(rows), matrix(columns), (size, size))
+
+    lengths = np.bincount(columns)
+    if lengths.max(initial=0) <= LONG_COLUMN:
+        return built(rows, columns)
+    turned = lengths[columns] > np.maximum(np.bincount(rows)[rows], LONG_COLUMN)
+    return built(rows[~turned], columns[~turned]) + built(columns[turned], rows[turned]).T
 
 
 class Factors:
@@ -28,9 +48,7 @@ class Factors:
         self._entries = self._pattern.assemble(H, J)
         self.diagonal = self._entries[self._pattern.diagonal]
         if self._version != self._pattern.version:
-            rows, columns = self._pattern.coordinates()
-            shape = (self._pattern.size,) * 2
-            self._triangle = spmatrix(1.0, matrix(rows), matrix(columns), shape)
+            self._triangle = _ones_at(*self._pattern.coordinates(), self._pattern.size)
             self._factors, self._version = None, self._pattern.version
 
     def fills_heavily(self) -> bool:
@@ -62,21 +80,23 @@ class Factors:
         cholmod.solve(self._factors, solution, sys=system)
         return np.asarray(solution)[:, 0]
 
-    def pivoting_solver(self, diagonal: Vector) -> Callable[[Vector], Vector] | None:
-        """A solver by UMFPACK's LU; None if the matrix is singular."""
-        self._store(self._entries, diagonal / 2)
-        full = self._triangle + self._triangle.T
-        try:
-            factors = umfpack.numeric(full, umfpack.symbolic(full))
-        except ArithmeticError:
+    def pivoting_solver(self, diagonal: Vector) -> Solver | None:
+        """A solver by UMFPACK's LU; None if the matrix is singular or has too many dense rows.
+
+        Pivoting on a dense row would fill the factors, so those rows are kept out, as a border.
+        """
+        size, entries = diagonal.size, self._entries.copy()
+        entries[self._pattern.diagonal] = diagonal / 2
+        half = sparse.csr_array((entries, self._pattern.coordinates()), (size, size))
+        full = half + half.T
+        is_dense = np.diff(full.indptr) > DENSE * np.sqrt(size)
+        if np.count_nonzero(is_dense) > WIDEST_BORDER:
             return None
-
-        def substitute(rhs: Vector) -> Vector:
-            solution = matrix(rhs)
-            umfpack.solve(full, factors, solution)
-            return np.asarray(solution)[:, 0]
-
-        return substitute
+        try:
+            inner = _lu_solver(full[~is_dense][:, ~is_dense])
+            return _bordered(inner, full, is_dense) if is_dense.any() else inner
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return None
 
     def _store(self, entries: Vector, diagonal: Vector) -> None:
         stored = matrix(entries)
@@ -94,3 +114,33 @@ class Factors:
             finally:
                 cholmod.options.clear()
                 cholmod.options.update(before)
+
+
+def _lu_solver(square: Matrix) -> Solver:
+    entries = square.tocoo()
+    rows, columns = (matrix(part.astype(np.int64)) for part in entries.coords)
+    stored = spmatrix(matrix(entries.data), rows, columns, square.shape)
+    factors = umfpack.numeric(stored, umfpack.symbolic(stored))
+
+    def substitute(rhs: Vector) -> Vector:
+        solution = matrix(rhs)
+        umfpack.solve(stored, factors, solution)
+        return np.asarray(solution)[:, 0]
+
+    return substitute
+
+
+def _bordered(inner: Solver, full: Matrix, in_border: Mask) -> Solver:
+    """A solver for a symmetric matrix, from one for its part outside the border."""
+    border = full[in_border].toarray()
+    coupling = border[:, ~in_border]
+    responses = np.array([inner(row.copy()) for row in coupling])
+    inverse = np.linalg.inv(border[:, in_border] - coupling @ responses.T)
+
+    def substitute(rhs: Vector) -> Vector:
+        solution, rest = np.empty(rhs.size), inner(rhs[~in_border])
+        solution[in_border] = inverse @ (rhs[in_border] - coupling @ rest)
+        solution[~in_border] = rest - solution[in_border] @ responses
+        return solution
+
+    return substitute

@@ -14,16 +14,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, TINY, Matrix, Vector
+from ..arrays import EPS, TINY, Matrix, Vector, largest
 from .sparse_factors import SIMPLICIAL, SUPERNODAL, Factors
 
 # The least magnitude given to a diagonal entry that would otherwise be a zero pivot.
 PRIMAL_FLOOR = 1e-9
 DUAL_FLOOR = 1e-11
 # Residuals, relative to the right-hand side, that end refinement and that call for pivoting.
-GOOD_RESIDUAL = 1e-9
+GOOD_RESIDUAL = 1e-7
 POOR_RESIDUAL = 1e-4
 MAX_REFINEMENTS = 12
+MOST_EMPHASIS = 1e6
 # The rows are eliminated only if J'J has at most this many times the entries of K.
 MOST_CONDENSED = 15
 
@@ -105,9 +106,11 @@ class SparseKKT:
         Plain refinement crawls along the few directions that the regularisation distorts. Keeping
         the corrections orthogonal removes about one such direction in each pass.
         """
-        weights = self._weights
+        solution, weights, n = substitute(rhs), self._weights.copy(), self._H.shape[0]
+        # An error in a row counts for as much as its multiplier, which can dwarf the step.
+        step, multipliers = (largest(part) for part in np.split(solution / weights, [n]))
+        weights[n:] *= min(max(multipliers / (step + TINY), 1.0), MOST_EMPHASIS)
         scale = np.linalg.norm(weights * rhs) + TINY
-        solution = substitute(rhs)
         residual = weights * (rhs - self.multiply(solution))
         history: list[tuple[Vector, Vector]] = []
         error = np.linalg.norm(residual) / scale
