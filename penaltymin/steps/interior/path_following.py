@@ -12,7 +12,8 @@ from .point import InteriorPoint
 from .step import Linearisation, Search, Step
 
 # The penalty, over the multipliers' size, at which rows act as constraints.
-STIFF = 1e10
+STIFF, STIFFENING, STIFFEST = 1e10, 1e3, 1e19
+LEAST_STIFFENED = 1e-12
 # A barrier problem counts as solved at an error of this many times mu.
 SOLVED = 10.0
 # Mehrotra's rule may not put mu further than this below the error.
@@ -26,13 +27,16 @@ SLOPE_POWER, VIOLATION_POWER = 2.3, 1.1
 MOST_VIOLATION, SMALL_VIOLATION = 1e2, 1e-4
 NEGLIGIBLE = 1e-8
 MOST_RISE = 100.0
-SPARED = 1e-6
+NEARLY_FEASIBLE = 1e-6
 LARGEST_MULTIPLIER = 1e12
 # So they are if the multipliers grow this much over these steps without such progress.
 SOARING, STAGNANT, PROGRESS = 1e4, 5, 0.9
 LARGEST_MU = 1.0
 # Where the limits cut an infeasible step to this share, a held mu grows to back off from them.
 JAMMED, BACK_OFF = 0.1, 3.0
+
+
+Newton = tuple[Linearisation, Step]
 
 
 @dataclass
@@ -54,6 +58,7 @@ class PathFollowing:
     def __init__(self, descent: InteriorDescent, predicts: bool) -> None:
         self.descent = descent
         self._may_predict = self._predicts = predicts and descent.state.gaps.size > 0
+        self._stiffness, self._may_stiffen = STIFF, True
         self._errors: deque[float] = deque(maxlen=4)
         self._filter: list[tuple[float, float]] = []
         self._first_violation = max(descent.state.violation, 1.0)
@@ -61,7 +66,9 @@ class PathFollowing:
 
     @property
     def penalty(self) -> float:
-        return STIFF * max(1.0, self.descent.scale, largest(self.descent.state.multipliers))
+        return self._stiffness * max(
+            1.0, self.descent.scale, largest(self.descent.state.multipliers)
+        )
 
     def advance(self) -> bool:
         """One step. False if Newton's steps should be given up here."""
@@ -82,7 +89,7 @@ class PathFollowing:
         """Whether the multipliers soar while the violation stays, as they do if it has to."""
         state, mark = self.descent.state, self._mark
         size = max(largest(state.multipliers), self.descent.scale)
-        if state.violation < PROGRESS * mark.violation or largest(state.rows) <= SPARED:
+        if state.violation < PROGRESS * mark.violation or largest(state.rows) <= NEARLY_FEASIBLE:
             mark = self._mark = _Mark(state.violation, size)
         mark.age += 1
         return size > LARGEST_MULTIPLIER or (
@@ -126,15 +133,12 @@ class PathFollowing:
 
     def _try_step(self, error: float) -> bool:
         descent, state = self.descent, self.descent.state
-        model = descent.linearise(state.multipliers, self.penalty, error)
-        if state.gaps.size:
-            model.spare(SPARED * min(descent.mu / descent.scale, 1.0))
-        step = self._predicted(model, error) if self._predicts else None
-        if (step := step or model.step(self._forces())) is None:
+        if (newton := self._newton_step(error)) is None:
             return False
+        model, step = self._stiffened(newton, error) if self._is_too_soft(*newton) else newton
         slope = float(state.point.g.dot(step.x) - self._forces().dot(step.gaps))
         left = abs(state.rows + model.row_changes(step))
-        excused = 2 * left.sum() if left.max(initial=0.0) <= SPARED else 0.0
+        excused = 2 * left.sum() if left.max(initial=0.0) <= NEARLY_FEASIBLE else 0.0
         test = _FilterTest(descent, slope, self._filter, self._first_violation, excused)
         is_feasible = largest(state.rows) <= NEGLIGIBLE
         search = Search(model, descent.mu, self._share(), test.accepts)
@@ -149,6 +153,32 @@ class PathFollowing:
         if found.allowed < JAMMED and not is_feasible and not self._predicts:
             descent.mu, self._filter = min(BACK_OFF * descent.mu, LARGEST_MU), []
         return True
+
+    def _newton_step(self, error: float) -> Newton | None:
+        model = self.descent.linearise(self.descent.state.multipliers, self.penalty, error)
+        step = self._predicted(model, error) if self._predicts else None
+        step = step or model.step(self._forces())
+        return None if step is None else (model, step)
+
+    def _is_too_soft(self, model: Linearisation, step: Step) -> bool:
+        """Whether the step leaves a small violation much as it is."""
+        rows = model.state.rows
+        if not (self._may_stiffen and LEAST_STIFFENED < largest(rows) < NEARLY_FEASIBLE):
+            return False
+        return bool(np.linalg.norm(model.row_changes(step)) < 0.5 * np.linalg.norm(rows))
+
+    def _stiffened(self, soft: Newton, error: float) -> Newton:
+        """Raise the penalty for rows as ill-conditioned as a fine second difference.
+
+        Rows that are slightly inconsistent look the same, but no penalty helps them.
+        """
+        before = self._stiffness
+        while self._stiffness < STIFFEST:
+            self._stiffness *= STIFFENING
+            if (newton := self._newton_step(error)) and not self._is_too_soft(*newton):
+                return newton
+        self._stiffness, self._may_stiffen = before, False
+        return self._newton_step(error) or soft
 
     def _predicted(self, model: Linearisation, error: float) -> Step | None:
         """Set mu by how far the step for mu = 0 gets. Returns Mehrotra's step if it goes as far."""
@@ -193,6 +223,8 @@ class _FilterTest:
         self._highest = self._objective + MOST_RISE * variation
         self._is_feasible = self._violation <= self._violation_noise
         self.is_rounding = self._is_feasible and abs(slope) < self._objective_noise
+        if self._is_feasible:  # mending even a negligible violation has its price
+            self._objective_noise += 2 * abs(state.multipliers).dot(abs(state.rows))
 
     def accepts(self, trial: InteriorPoint, length: float) -> bool:
         objective = trial.objective(self._mu) - self._objective_noise

@@ -62,11 +62,6 @@ class Linearisation:
         self._gradient = state.point.lagrangian_gradient(state.multipliers)
         self._is_factored = False
 
-    def spare(self, violation: float) -> None:
-        """Aim to leave this much of the rows' violation, if they have as much."""
-        rows = self.state.rows
-        self._targets += min(violation / (largest(rows) + TINY), 1.0) * rows
-
     def step(self, forces: Vector) -> Step | None:
         """The step after which the duals would equal these forces."""
         state, barrier = self.state, self.state.barrier
