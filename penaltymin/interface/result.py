@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..arrays import Matrix, Vector, dense, largest
+from ..arrays import Matrix, Vector, clip, dense, largest
 from ..steps.iterate import Iterate
 
 
@@ -69,5 +69,6 @@ def _bound_multipliers(iterate: Iterate, residual: Vector) -> Vector:
     """Minus the residual, for each variable that is on the bound it is pushed towards."""
     point, model = iterate.point, iterate.point.problem.model
     room = np.where(residual > 0, point.user_x - model.lower, model.upper - point.user_x)
-    # Interior methods stop just short of an active bound.
-    return np.where(room <= 1e-6 * point.user_sizes, -residual, 0.0)
+    # Interior methods stop short of an active bound, by a gap that is small beside its multiplier.
+    pull = abs(residual) * point.user_sizes / point.problem.scales.objective
+    return np.where(room <= clip(pull, 1e-6, 1e-3) * point.user_sizes, -residual, 0.0)
