@@ -1,14 +1,15 @@
-"""cvxopt's sparse factorisations of a KKT matrix, with the symbolic analysis reused."""
+"""Sparse factorisations of a KKT matrix: CHOLMOD's, with its analysis reused, and a pivoting LU."""
 
 import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from cvxopt import cholmod, matrix, spmatrix, umfpack
+from cvxopt import cholmod, matrix, spmatrix
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from ..arrays import Indices, Mask, Matrix, Vector
+from ..arrays import TINY, Indices, Mask, Matrix, Vector
 from .sparse_pattern import KKTPattern
 
 # CHOLMOD's values for its `supernodal` option. Only the simplicial LDL' takes negative pivots.
@@ -81,12 +82,12 @@ class Factors:
         return np.asarray(solution)[:, 0]
 
     def pivoting_solver(self, diagonal: Vector) -> Solver | None:
-        """A solver by UMFPACK's LU; None if the matrix is singular or has too many dense rows.
+        """A solver by LU; None if the matrix is singular or has too many dense rows.
 
         Pivoting on a dense row would fill the factors, so those rows are kept out, as a border.
         """
         size, entries = diagonal.size, self._entries.copy()
-        entries[self._pattern.diagonal] = diagonal / 2
+        entries[self._pattern.diagonal] = diagonal / 2 + TINY  # so that none leaves the pattern
         half = sparse.csr_array((entries, self._pattern.coordinates()), (size, size))
         full = half + half.T
         is_dense = np.diff(full.indptr) > DENSE * np.sqrt(size)
@@ -95,7 +96,7 @@ class Factors:
         try:
             inner = _lu_solver(full[~is_dense][:, ~is_dense])
             return _bordered(inner, full, is_dense) if is_dense.any() else inner
-        except (ArithmeticError, np.linalg.LinAlgError):
+        except (RuntimeError, np.linalg.LinAlgError):
             return None
 
     def _store(self, entries: Vector, diagonal: Vector) -> None:
@@ -117,24 +118,18 @@ class Factors:
 
 
 def _lu_solver(square: Matrix) -> Solver:
-    entries = square.tocoo()
-    rows, columns = (matrix(part.astype(np.int64)) for part in entries.coords)
-    stored = spmatrix(matrix(entries.data), rows, columns, square.shape)
-    factors = umfpack.numeric(stored, umfpack.symbolic(stored))
-
-    def substitute(rhs: Vector) -> Vector:
-        solution = matrix(rhs)
-        umfpack.solve(stored, factors, solution)
-        return np.asarray(solution)[:, 0]
-
-    return substitute
+    """SuperLU orders for any choice of pivots. UMFPACK counts on the diagonal, and can fill in."""
+    weights = np.maximum(abs(square.diagonal()), 1.0) ** -0.5
+    balance = sparse.diags_array(weights)
+    factors = splu(sparse.csc_array(balance @ square @ balance))
+    return lambda rhs: weights * factors.solve(weights * rhs)
 
 
 def _bordered(inner: Solver, full: Matrix, in_border: Mask) -> Solver:
     """A solver for a symmetric matrix, from one for its part outside the border."""
     border = full[in_border].toarray()
     coupling = border[:, ~in_border]
-    responses = np.array([inner(row.copy()) for row in coupling])
+    responses = np.array([inner(row) for row in coupling])
     inverse = np.linalg.inv(border[:, in_border] - coupling @ responses.T)
 
     def substitute(rhs: Vector) -> Vector:

@@ -2,7 +2,7 @@
 
 CHOLMOD does not pivot, so its ordering and symbolic analysis serve every matrix with the same
 pattern. The price is accuracy. Small pivots are kept away by factoring a slightly regularised
-matrix, refinement recovers the solution for K itself, and UMFPACK's pivoting LU takes over where
+matrix, refinement recovers the solution for K itself, and SuperLU's pivoting LU takes over where
 that fails.
 
 Where the factors fill in heavily, as on grids, the rows of J are eliminated first. What remains is
