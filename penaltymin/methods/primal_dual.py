@@ -10,7 +10,7 @@ from ..steps.interior.descent import FIRST_MU, InteriorDescent
 from ..steps.interior.path_following import PathFollowing
 from ..steps.iterate import Iterate, Steps
 from ..steps.merit import AugmentedLagrangian
-from .augmented_lagrangian import AugmentedLagrangianOptions, LimitedPenalty
+from .augmented_lagrangian import ALPHA, AugmentedLagrangianOptions, LimitedPenalty
 
 # Newton's steps are tried again when the passes have cut the violation to this share.
 RECOVERED = 0.5
@@ -18,6 +18,8 @@ RECOVERED = 0.5
 PLAUSIBLE = 1e3
 # The passes start with a penalty that makes multipliers of this size out of the violation.
 ENTRY = 10.0
+# It rises, up to the last of these, at this many times their goal or after these steps short of it.
+ASTRAY, PATIENCE, STIFFEST = 4.0, 8, 1e10
 NEARLY_FEASIBLE = 1e-6
 
 
@@ -33,21 +35,16 @@ def primal_dual(
     descent = InteriorDescent(start, power, first_mu * 0.1**start.attempt)
     path = PathFollowing(descent, predicts=power == 1 and start.attempt % 2 == 0)
     penalty = options.penalty * 10.0**start.attempt
-    passes = LimitedPenalty(AugmentedLagrangian(descent.state.multipliers, penalty, problem.floor))
-    is_second_order = options.multiplier_update == "second_order"
-    follows_path, goal = is_second_order, math.inf
+    passes = _Recovery(descent, penalty)
+    follows_path = is_second_order = options.multiplier_update == "second_order"
     while True:
         if follows_path and not path.advance():
-            follows_path, goal = False, RECOVERED * min(goal, _violation(descent))
-            _hand_over(descent, passes)
+            follows_path = False
+            passes.take_over()
         if not follows_path:
-            merit = passes.merit
-            if not passes.advance(descent):
+            if not passes.step():
                 return None
-            has_recovered = _violation(descent) <= goal or (
-                passes.merit is not merit and largest(descent.state.rows) < NEARLY_FEASIBLE
-            )
-            follows_path = is_second_order and has_recovered
+            follows_path = is_second_order and passes.has_recovered
 
         multipliers, penalty = descent.state.multipliers, passes.merit.penalty
         iterate = Iterate(descent.point, multipliers, penalty, descent.hessian)
@@ -61,15 +58,43 @@ def primal_dual(
             descent.move_to(lower)
 
 
-def _violation(descent: InteriorDescent) -> float:
-    return float(abs(descent.point.violation).sum())
+class _Recovery(LimitedPenalty):
+    """Passes that aim to cut the violation at which Newton's steps failed."""
 
+    def __init__(self, descent: InteriorDescent, penalty: float) -> None:
+        floor = descent.problem.floor
+        super().__init__(AugmentedLagrangian(descent.state.multipliers, penalty, floor))
+        self.descent, self.has_recovered = descent, False
+        self._goal, self._waited = math.inf, 0
 
-def _hand_over(descent: InteriorDescent, passes: LimitedPenalty) -> None:
-    """Start the passes from what the Newton steps left."""
-    centre, violation = descent.state.multipliers, largest(descent.state.rows)
-    if largest(centre) > PLAUSIBLE * descent.scale and violation > NEARLY_FEASIBLE:
-        centre = np.zeros(centre.size)
-        descent.forget_duals()
-    descent.damping = 0.0
-    passes.set(centre, max(passes.merit.penalty, ENTRY * descent.scale / max(violation, 1e-4)))
+    def take_over(self) -> None:
+        descent = self.descent
+        self._goal, self._waited = RECOVERED * min(self._goal, self._violation()), 0
+        centre, worst = descent.state.multipliers, largest(descent.state.rows)
+        if largest(centre) > PLAUSIBLE * descent.scale and worst > NEARLY_FEASIBLE:
+            centre = np.zeros(centre.size)
+            descent.forget_duals()
+        descent.damping = 0.0
+        self.set(centre, max(self.merit.penalty, ENTRY * descent.scale / max(worst, 1e-4)))
+
+    def step(self) -> bool:
+        merit, before = self.merit, self._violation()
+        if not self.advance(self.descent):
+            return False
+        violation, self._waited = self._violation(), self._waited + 1
+        is_off_course = violation > max(ASTRAY * self._goal, before) or self._waited >= PATIENCE
+        if is_off_course and violation > max(self._goal, NEARLY_FEASIBLE):
+            self._stiffen()
+        self.has_recovered = violation <= self._goal or (
+            self.merit is not merit and largest(self.descent.state.rows) < NEARLY_FEASIBLE
+        )
+        return True
+
+    def _stiffen(self) -> None:
+        """A violation spread over many rows costs almost nothing, so a pass may never end."""
+        if self.merit.penalty < STIFFEST:
+            self.set(self.merit.multipliers, ALPHA * self.merit.penalty)
+            self._waited = 0
+
+    def _violation(self) -> float:
+        return float(abs(self.descent.point.violation).sum())

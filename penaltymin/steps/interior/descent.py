@@ -66,8 +66,7 @@ class InteriorDescent:
     @property
     def has_closed_gap(self) -> bool:
         """Whether all the products together are negligible. The verdict sees only the largest."""
-        variation = abs(self.point.g).dot(self.point.sizes)
-        return self.state.gaps.dot(self.state.duals) <= GAP * max(variation, 1.0)
+        return self.state.gaps.dot(self.state.duals) <= GAP * self.variation
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
         if self._loaded is not self.state:
@@ -98,7 +97,7 @@ class InteriorDescent:
 
     def forget_duals(self) -> None:
         """Back off from the limits, and drop the multipliers and what was learnt with them."""
-        push = min(largest(self.state.rows), 1.0)
+        push = min(self.state.violation, 1.0)
         self.mu = max(min(self.mu, FIRST_MU * push * self.scale), self.least_mu)
         self.hessian = fresh_hessian(self.problem, self._attempt)
         start = Iterate(self.point, np.zeros(self.problem.m))
@@ -166,6 +165,7 @@ class InteriorDescent:
     def _measure(self) -> None:
         self.point: Point = self.state.point
         self.scale = min(max(largest(self.point.g * self.point.sizes) or 1.0, 1e-8), 1e3)
+        self.variation = max(float(abs(self.point.g).dot(self.point.sizes)), 1.0)
         self.least_mu = 0.1 * EPS * self.scale
 
     def _with_fitted_multipliers(self, state: InteriorPoint) -> InteriorPoint:

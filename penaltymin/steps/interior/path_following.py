@@ -31,7 +31,8 @@ NEARLY_FEASIBLE = 1e-6
 LARGEST_MULTIPLIER = 1e12
 # So they are if the multipliers grow this much over these steps without such progress.
 SOARING, STAGNANT, PROGRESS = 1e4, 5, 0.9
-LARGEST_MU = 1.0
+# Limits on mu, and on its sum over the gaps beside the objective's variation.
+LARGEST_MU, HEAVIEST = 1.0, 30.0
 # Where the limits cut an infeasible step to this share, a held mu grows to back off from them.
 JAMMED, BACK_OFF = 0.1, 3.0
 
@@ -115,7 +116,7 @@ class PathFollowing:
         if self._predicts:
             descent, self._predicts, self._filter = self.descent, False, []
             mean = float(descent.state.products.mean())
-            descent.mu = max(min(0.8 * mean, LARGEST_MU), descent.least_mu)
+            descent.mu = max(min(0.8 * mean, self._largest_mu()), descent.least_mu)
 
     def _has_solved_for_mu(self) -> bool:
         return self._is_still or self._error(self.descent.mu) <= SOLVED * self.descent.mu
@@ -151,7 +152,7 @@ class PathFollowing:
         self._short_steps = self._short_steps + 1 if is_short else 0
         descent.accept(found, step, slope)
         if found.allowed < JAMMED and not is_feasible and not self._predicts:
-            descent.mu, self._filter = min(BACK_OFF * descent.mu, LARGEST_MU), []
+            descent.mu, self._filter = min(BACK_OFF * descent.mu, self._largest_mu()), []
         return True
 
     def _newton_step(self, error: float) -> Newton | None:
@@ -190,11 +191,14 @@ class PathFollowing:
         mean = float(state.products.mean())
         reached = (gaps + primal * affine.gaps).dot(duals + dual * affine.duals) / gaps.size
         mu = mean * min(max((reached / mean) ** 3, LEAD * error / mean, 1e-4), 1.0)
-        descent.mu, self._filter = max(min(mu, LARGEST_MU), descent.least_mu), []
+        descent.mu, self._filter = max(min(mu, self._largest_mu()), descent.least_mu), []
         step = model.step(self._forces() - affine.gaps * affine.duals / gaps)
         assert step is not None
         goes = min(longest(gaps, step.gaps), longest(duals, step.duals))
         return step if goes >= 0.9 * min(primal, dual) else None
+
+    def _largest_mu(self) -> float:
+        return min(LARGEST_MU, HEAVIEST * self.descent.variation / self.descent.state.gaps.size)
 
     def _forces(self) -> Vector:
         return self.descent.barrier.forces(self.descent.state.gaps, self.descent.mu)
@@ -217,6 +221,7 @@ class _FilterTest:
         state, point = descent.state, descent.point
         self._mu, self._slope, self._entries, self._first = descent.mu, slope, entries, first
         self._objective, self._violation = state.objective(descent.mu), state.violation
+        self._rows = state.rows
         self._objective_noise = 10 * (point.noise(state.multipliers) + EPS * abs(self._objective))
         self._violation_noise = 10 * EPS * abs(point.J).dot(abs(point.x)).sum() + excused
         variation = 1 + abs(point.g).dot(point.sizes) + descent.mu * state.gaps.size
@@ -233,6 +238,11 @@ class _FilterTest:
             objective > self._highest
             or violation > MOST_VIOLATION * self._first
             or any(violation >= worst and objective >= highest for worst, highest in self._entries)
+        ):
+            return False
+        # A step that doubles the violation must gain more than the multipliers say that costs.
+        if violation > max(2 * self._violation, SMALL_VIOLATION * self._first) and (
+            objective + trial.multipliers.dot(trial.rows - self._rows) > self._objective
         ):
             return False
         if self._is_for_objective(length):
