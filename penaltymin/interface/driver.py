@@ -26,12 +26,11 @@ from .feasibility import end_if_unbounded, regain_feasibility
 from .headway import Headway, has_run_away, has_stopped_falling, has_stopped_moving
 from .run import Ended, Run
 from .status import Status
-from .verdict import Residuals
+from .verdict import CLEARLY_INFEASIBLE, Residuals
 
 REVIEW_EVERY = 4  # iterations between checks of the scales and for unboundedness
 MOST_RESCALES = 30
 MOST_STRETCHES = 2
-CLEARLY_INFEASIBLE = 1e-4  # beyond what better differences could mend
 RETURN_TO_START = 2  # the attempt that gives up on where the method has got to
 
 
@@ -123,8 +122,6 @@ class Driver:
         ):
             run.verdict.stop_lingering()
             return _with_central_differences(iterate)
-        if run.first_violation(iterate) > CLEARLY_INFEASIBLE and run.verdict.is_on_pole(point):
-            return self._restart(None)
         if is_flat_by_differences(point) and (noisy := self._with_noise_known(iterate)):
             return noisy
         if self._stretches_left and not run.limit_reached:

@@ -10,10 +10,10 @@ from ..problem.scaling import power_of_two
 from ..steps.iterate import Iterate
 from ..steps.line_search import moved
 from ..steps.restoration import is_violation_stationary, restore
-from .headway import NEARLY_FEASIBLE, is_unbounded
+from .headway import is_unbounded
 from .run import Ended, Run
 from .status import Status
-from .verdict import Residuals
+from .verdict import NEARLY_FEASIBLE, Residuals
 
 # A stationary violation may be a saddle or a shallow dip: jumps of these sizes try to leave it.
 # The last gives every variable the largest scale, in case it is a small scale that misleads.

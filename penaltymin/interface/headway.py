@@ -5,10 +5,9 @@ import math
 from ..arrays import largest
 from ..steps.iterate import Iterate
 from ..steps.restoration import is_violation_stationary
-from .verdict import Residuals
+from .verdict import NEARLY_FEASIBLE, Residuals
 
 PROGRESS = 0.9
-NEARLY_FEASIBLE = 1e-6
 # Idle iterates after which a stationary violation is handed to the restoration.
 INFEASIBLE_PATIENCE = 3
 EXAMINE_AFTER = 6

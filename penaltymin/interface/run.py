@@ -7,7 +7,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ..arrays import largest
 from ..steps.iterate import Iterate
 from .observers import Observer
 from .options import Options
@@ -83,17 +82,11 @@ class Run:
         if status := self.limit_reached:
             raise Ended(status)
 
-    def first_violation(self, iterate: Iterate) -> float:
-        """The worst violation in the scales that the run began with."""
-        point, first = iterate.point, self.first.point.problem.scales
-        if point.problem.scales is first:
-            return point.worst_violation
-        return largest(point.violation * (point.problem.scales.rows / first.rows))
-
     def _rank(self, iterate: Iterate, residuals: Residuals) -> tuple[float, float]:
         """Feasible points by their objective, then the others by their violation."""
-        is_feasible = self.verdict.is_feasible(residuals)
-        return 0.0 if is_feasible else self.first_violation(iterate), iterate.point.user_f
+        point, verdict = iterate.point, self.verdict
+        violation = 0.0 if verdict.is_feasible(residuals) else verdict.first_violation(point)
+        return violation, point.user_f
 
     def _notify(self, iterate: Iterate) -> None:
         for observer in self.observers:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import EPS, TINY, Vector, highest
+from ..arrays import EPS, TINY, Vector, highest, largest
 from ..problem.neighbourhood import Neighbourhood, lent, magnitudes, reach, secants
 from ..problem.noise import gradient_error, row_noise
 from ..problem.optimality import complementarity, stationarity
@@ -25,6 +25,10 @@ PROBE = 1e-2
 ZERO = 1e-12
 # At a pole, a row changes over the probe by about its own value.
 POLE = 1e-2 * PROBE
+CLEARLY_INFEASIBLE = 1e-4  # beyond what better differences could mend
+# A row's magnitude is believed without proof up to this many times its scale at the start.
+MOST_GROWTH = 1e4
+NEARLY_FEASIBLE = 1e-6
 # The most that inexact derivatives may excuse, relative to the gradient.
 MOST_EXCUSED = 2e-4
 
@@ -44,6 +48,7 @@ class Verdict:
     def __init__(self, options: Options, problem: Problem) -> None:
         self.optimality_tolerance = options.optimality_tolerance
         self.feasibility_tolerance = options.feasibility_tolerance
+        self._first_scales = problem.scales
         self._neighbourhood = Neighbourhood(problem.scales)
         self._aims = AIMS_BY_DIFFERENCES if problem.is_differenced else AIMS
         self._lingered, self._least_optimality = 0, math.inf
@@ -112,11 +117,12 @@ class Verdict:
                 iterate, residuals.optimality = replace(iterate, multipliers=hull), 0.0
         return iterate, residuals
 
-    def is_on_pole(self, point: Point) -> bool:
-        """Whether a violation looks small only beside a slope that holds over no distance."""
-        slopes = secants(point, PROBE).rows
-        allowed = max(POLE, 100 * self.feasibility_tolerance)
-        return bool((abs(point.violation) > allowed * slopes)[slopes > 0].any())
+    def first_violation(self, point: Point) -> float:
+        """The worst violation in the scales that the run began with."""
+        scales, first = point.problem.scales, self._first_scales
+        if scales is first:
+            return point.worst_violation
+        return largest(point.violation * (scales.rows / first.rows))
 
     def _residuals(self, iterate: Iterate, objective: float, rows: Vector) -> Residuals:
         point = iterate.point
@@ -125,9 +131,23 @@ class Verdict:
             excused = gradient_error(point, iterate.multipliers)
             error = max(error - min(excused, MOST_EXCUSED * objective), 0.0)
         violation -= row_noise(point)
-        return Residuals(
-            error / objective, max(highest(violation / rows) - 4 * EPS, 0.0), objective
-        )
+        infeasibility = highest(violation / rows)
+        is_excused = 0 < infeasibility <= max(self.feasibility_tolerance, NEARLY_FEASIBLE)
+        if is_excused and self.first_violation(point) > CLEARLY_INFEASIBLE:
+            infeasibility = highest(violation / np.minimum(rows, self._credible_rows(point)))
+        return Residuals(error / objective, max(infeasibility - 4 * EPS, 0.0), objective)
+
+    def _credible_rows(self, point: Point) -> Vector:
+        """The most that may excuse a violation which would have been plain at the start.
+
+        Near a pole, slopes hold over no distance, and they multiply the stand-in for a variable at
+        zero. So the row must vary that much with the variables' own values, and over a probe.
+        """
+        own = abs(point.J).dot(abs(point.x))
+        probed = secants(point, PROBE).rows * max(POLE / (self.feasibility_tolerance + TINY), 100)
+        proven = np.where(probed > 0, np.minimum(own, probed), own)
+        at_first = self._first_scales.rows / point.problem.scales.rows
+        return np.maximum(proven, MOST_GROWTH * at_first)
 
 
 def _error_near_origin(iterate: Iterate) -> float:
