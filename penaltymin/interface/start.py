@@ -16,7 +16,7 @@ from ..problem.scaling import ManualScales, provisional_scales, scales_at, start
 from ..problem.storage import is_better_sparse
 from ..problem.variable_scales import rounding_residue
 from ..steps.curvature.convexify import exceeds
-from ..steps.curvature.models import DampedBFGS
+from ..steps.curvature.models import DefiniteSR1
 from ..steps.iterate import Iterate
 from .derivative_options import differences_for
 from .options import Options
@@ -132,4 +132,4 @@ def _warm_up(start: Iterate, earlier: Mapping[str, Any]) -> None:
         units = problem.scales.variables
         matrix = dense(hessian)[np.ix_(model.free, model.free)] * np.outer(units, units)
         if np.isfinite(matrix).all() and exceeds(matrix, 0.0):
-            start.hessian = DampedBFGS(problem, matrix / problem.scales.objective)
+            start.hessian = DefiniteSR1(problem, matrix / problem.scales.objective)

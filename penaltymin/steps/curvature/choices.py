@@ -69,6 +69,8 @@ class HessianOptions:
         kept, name = start.hessian, self.hessian
         if kept is not None and (name is None or type(kept) is HESSIANS[name]):
             return kept
+        if name == "bfgs" and isinstance(kept, DampedBFGS):  # from a warm start
+            return DampedBFGS(kept.problem, kept.matrix)
         if name is None:
             return fresh_hessian(start.point.problem, start.attempt)
         return hessian_model(name, start.point.problem, int(self.hessian_interval))

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg.blas import ddot, dger
+from scipy.linalg.lapack import dposv
 
 from ...arrays import Matrix, Vector, largest
 from ...problem.noise import gradient_error
@@ -15,7 +16,9 @@ from ...problem.problem import Problem
 DAMPING = 0.2
 # BFGS is slow to unlearn curvature that is too large, so a flatter step shrinks the whole matrix:
 # by at most these factors at the first step and later, and by the last after a linear step.
-FIRST_SHRINK, LATER_SHRINK, FLAT = 1e-3, 0.5, 0.01
+FIRST_SHRINK, LATER_SHRINK, FLAT = 1e-3, 0.25, 0.01
+# A rank-one update is taken if it multiplies the determinant by a factor between these.
+LEAST_GROWTH, MOST_GROWTH = 0.1, 10.0
 LEAST_COSINE = 1e-2
 
 
@@ -69,7 +72,9 @@ class DampedBFGS(HessianModel):
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
         s = new.x - old.x
         y = new.g - old.g + (multipliers.dot(new.J) - multipliers.dot(old.J))
-        Bs = self.matrix.dot(s)
+        self._learn(s, y, self.matrix.dot(s))
+
+    def _learn(self, s: Vector, y: Vector, Bs: Vector) -> None:
         curvature, modelled = ddot(s, y), ddot(s, Bs)
         if not modelled > 0:
             return
@@ -89,6 +94,22 @@ class DampedBFGS(HessianModel):
 
     def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
         self.matrix = self.matrix * np.outer(objective * stretch, stretch)
+
+
+class DefiniteSR1(DampedBFGS):
+    """The symmetric rank-one update while that stays safely definite, and BFGS otherwise.
+
+    SR1 keeps what earlier steps taught it, which BFGS does only under exact line searches.
+    """
+
+    def _learn(self, s: Vector, y: Vector, Bs: Vector) -> None:
+        error = y - Bs
+        if self.is_sized and (pivot := ddot(error, s)):
+            _, solved, failure = dposv(self.matrix, error)
+            if not failure and LEAST_GROWTH < 1 + ddot(error, solved) / pivot < MOST_GROWTH:
+                self.matrix = dger(1 / pivot, error, error, a=self.matrix.T).T
+                return
+        super()._learn(s, y, Bs)
 
 
 class GivenPlusSR1(HessianModel):
@@ -128,5 +149,5 @@ def default_hessian(problem: Problem, attempt: int = 0) -> HessianModel:
     """
     has_none = not (problem.has_any_hessian or problem.has_all_hessians)
     if has_none or attempt % 2 and not problem.is_sparse:
-        return DampedBFGS(problem)
+        return DefiniteSR1(problem)
     return HessianModel(problem) if problem.has_all_hessians else GivenPlusSR1(problem)
