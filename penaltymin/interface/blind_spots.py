@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Vector, largest
 from ..problem.noise import gradient_error
+from ..problem.optimality import room_downhill
 from ..problem.point import Point
 from ..problem.problem import Problem
 from ..problem.scaling import power_of_two
@@ -17,7 +18,7 @@ UNTOUCHED = 0.5
 # Slopes below this share of the objective's magnitude may be rounding inside the caller's `jac`.
 ROUNDING = 1e-14
 MOST_STRETCH = 1e6
-CHECK_STEP = 1e-6
+CHECK_STEP, FLAT_PROBE = 1e-6, 1e-2
 ADDED_UP = 3.0  # the sum of many slopes' errors may be this many times what one is allowed
 
 
@@ -47,7 +48,13 @@ def is_flat_by_differences(point: Point) -> bool:
     if problem.model.objective.jac is not None:
         return False
     inside = (problem.lower < point.x) & (point.x < problem.upper)
-    return bool(inside.any()) and not point.g[inside].any() and point.f != 0
+    if not inside.any() or point.g[inside].any() or point.f == 0:
+        return False
+    if not point.g.any():
+        return True
+    # Slopes were found on the bounds, so f is hardly rounded, and two values settle the doubt.
+    step = FLAT_PROBE * point.sizes * inside * np.random.default_rng(0).uniform(0.5, 1, problem.n)
+    return min(moved(point, step).f, moved(point, -step).f) < point.f
 
 
 def with_neglected_variables_stretched(
@@ -65,7 +72,7 @@ def with_neglected_variables_stretched(
     neglected = (abs(residual) > UNTOUCHED * slope) & (slope > UNTOUCHED * ever)
     if not np.count_nonzero(neglected):
         return None
-    room = np.where(residual > 0, point.x - problem.lower, problem.upper - point.x)
+    room = room_downhill(point, residual)
     neglected &= (slope * room > tolerance * magnitude) & (room > point.sizes)
     noise = max(ROUNDING * magnitude, 10 * gradient_error(point, iterate.multipliers))
     neglected &= slope * point.sizes > noise

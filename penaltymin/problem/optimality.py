@@ -8,12 +8,16 @@ from .point import Point
 
 def stationarity(point: Point, gradient: Vector, sizes: Vector | None = None) -> float:
     """The largest first-order fall that moving one variable by its size, in bounds, would give."""
-    problem = point.problem
     sizes = point.sizes if sizes is None else sizes
-    if not problem.model.is_bounded:
+    if not point.problem.model.is_bounded:
         return largest(gradient * sizes)
-    room = np.where(gradient > ZERO, point.x - problem.lower, problem.upper - point.x)
-    return largest(gradient * np.minimum(room, sizes))
+    return largest(gradient * np.minimum(room_downhill(point, gradient), sizes))
+
+
+def room_downhill(point: Point, gradient: Vector) -> Vector:
+    """How far each variable can move against the gradient before it meets a bound."""
+    problem = point.problem
+    return np.where(gradient > ZERO, point.x - problem.lower, problem.upper - point.x)
 
 
 def complementarity(point: Point, multipliers: Vector) -> float:

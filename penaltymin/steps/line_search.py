@@ -16,6 +16,8 @@ NOISE_MARGIN = 10.0
 VIOLATION_GROWTH = 10.0
 VIOLATION_FREE = 1.0
 LEAST_CUT = 0.1
+# Forward differences say nothing about steps as short as their own, so cuts end here.
+UNGUIDED = 1e-8
 
 
 @dataclass(slots=True)
@@ -24,7 +26,8 @@ class Direction:
 
     `correct(t, error)` is the extra step that makes up for the rows missing their linearisation by
     `error` at the length t. An objective with kinks needs correcting too, and `repair(t, trial)`
-    then gives the extra step for every trial that is defined.
+    then gives the extra step for every trial that is defined. `refine(trial)` may replace a trial
+    that has passed, before its derivatives are taken.
     """
 
     step: Vector
@@ -32,6 +35,7 @@ class Direction:
     multipliers: Vector
     correct: Callable[[float, Vector], Vector] | None = None
     repair: Callable[[float, Point], Vector] | None = None
+    refine: Callable[[Point], Point] | None = None
 
 
 def moved(point: Point, step: Vector) -> Point:
@@ -59,27 +63,34 @@ def search(
     def is_enough(value: float) -> bool:
         return value <= start + armijo * length * slope + (noise or 0.0)
 
-    def accepts(trial: Point, value: float) -> bool:
-        is_near = is_enough(value) and trial.worst_violation <= violation_limit
-        return is_near and trial.key != point.key and trial.differentiable
+    def accepted(trial: Point | None) -> Point | None:
+        if trial is None or not is_enough(merit_at(merit, trial)):
+            return None
+        if trial.worst_violation > violation_limit or trial.key == point.key:
+            return None
+        if direction.refine is not None:
+            better = direction.refine(trial)
+            if better.differentiable:
+                return better
+        return trial if trial.differentiable else None
 
     for _ in range(trials):
         if not (length * size > EPS or length * size > EPS * largest(point.x)):
             return None
         trial = moved(point, step if length == 1 else length * step)
-        value = merit_at(merit, trial)
-        if accepts(trial, value):
-            return trial, length
-        if noise is None:
+        found = accepted(trial)
+        if found is None and noise is None:
             # Where the values cannot tell, a full step is trusted to its derivatives.
             noise = NOISE_MARGIN * point.noise(direction.multipliers)
-            if accepts(trial, value):
-                return trial, length
-        corrected = _corrected(point, trial, merit, direction, length, is_enough)
-        if corrected is not None and accepts(corrected, merit_at(merit, corrected)):
-            return corrected, length
+            found = accepted(trial)
+        if found is None:
+            found = accepted(_corrected(point, trial, merit, direction, length, is_enough))
+        if found is not None:
+            return found, length
         noise = 0.0
-        length *= _cut(value - start, length * slope)
+        length *= _cut(merit_at(merit, trial) - start, length * slope)
+        if point.problem.has_forward_differences and length * size < UNGUIDED:
+            return None
     return None
 
 

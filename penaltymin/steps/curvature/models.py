@@ -26,6 +26,7 @@ class HessianModel:
     """Estimates the Hessian at the latest point. This base class uses what the caller gave."""
 
     is_definite = False
+    is_sized = True  # False while even its order of magnitude is a guess
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

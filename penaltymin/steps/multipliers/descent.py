@@ -17,6 +17,7 @@ from ..curvature.models import HessianModel, default_hessian
 from ..iterate import Iterate
 from ..line_search import Direction, search
 from ..merit import AugmentedLagrangian
+from .refinement import refined
 
 # From this penalty on, the model's rows act as constraints.
 STIFF = 1e10
@@ -24,7 +25,7 @@ STIFF = 1e10
 TO_BOUNDARY = 0.995
 # The reach is the longest first trial, in units of the variables' sizes. It becomes these
 # multiples of the step after a first trial that succeeds, and after one that fails.
-FIRST_REACH = 10.0
+FIRST_REACH, LEAST_REACH = 10.0, 1e-6
 AFTER_SUCCESS, AFTER_FAILURE = 4.0, 2.0
 # No direction is flatter than would make its step this many times the reach.
 LONGEST_STEP = 1e4
@@ -84,6 +85,10 @@ class Descent:
             return False
         slope = float(merit.gradient(point).dot(step))
         direction = Direction(step, slope, multipliers, lambda t, e: self._correction(plan, t, e))
+        if self.problem.is_differenced:
+            direction.refine = lambda trial: refined(
+                point, trial, merit, plan.qp, plan.solution, self.reach, self.hessian.is_sized
+            )
         first = min(1.0, min(self.reach, limit) / size)
         found = search(point, merit, direction, first)
         if found is None:
@@ -92,7 +97,7 @@ class Descent:
         if length == first:
             self.reach = max(self.reach, AFTER_SUCCESS * length * size)
         else:
-            self.reach = AFTER_FAILURE * length * size
+            self.reach = max(AFTER_FAILURE * length * size, LEAST_REACH)
         if length < 1:
             multipliers = self.multipliers + length * (multipliers - self.multipliers)
         self._is_stiff = plan.qp.softness.size > 0 and plan.qp.softness[0] <= 1 / STIFF

@@ -36,7 +36,7 @@ RELAX = 0.5
 class NewtonUpdate:
     def __init__(self, descent: Descent, box: float) -> None:
         self.descent, self.box = descent, box
-        self._stiff = STIFF if descent.problem.is_differenced else EXACT_STIFF
+        self._stiff = STIFF if descent.problem.differenced_rows.any() else EXACT_STIFF
         self._latest: Plan | None = None
         self._error, self._least_error = 0.0, math.inf
         self._front: list[tuple[float, float]] = []  # objectives and violations not yet bettered
