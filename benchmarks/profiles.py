@@ -21,7 +21,7 @@ OUR_COLOURS = ["#C1121F", "#000000", "#7B2CBF", "#CC79A7", "#8C564B", "#808000"]
 
 def performance_ratios(costs: Sequence[Sequence[float]]) -> Array:
     """Each cost (solvers by problems, inf where unsolved) over the least for its problem."""
-    table = np.array(costs, float)
+    table = np.maximum(np.array(costs, float), 1e-6)  # a clock may see no time pass
     solved = np.isfinite(table)
     return np.divide(table, table.min(axis=0), out=np.full_like(table, np.inf), where=solved)
 
