@@ -149,3 +149,24 @@ def test_complementarity_constraint():
 def test_start_at_the_solution(solution):
     call = ball(x0=solution, fun=distance_to(2 * solution))
     assert_solved_at(solve(**call), solution)
+
+
+@pytest.mark.parametrize("start", [0.2, 0.5, 0.87])
+def test_minimum_that_just_touches_a_bound_keeps_its_digits(start):
+    centre = np.array([-1.0, 3.0, 1.0])
+    result = solve(
+        fun=lambda x: np.cosh(x - centre).sum(),
+        jac=lambda x: np.sinh(x - centre),
+        x0=[start] * 3,
+        bounds=[(0, 1)] * 3,
+    )
+    assert_solved_at(result, [0, 1, 1], atol=2e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_pole_is_neither_a_success_nor_the_best_point(seed):
+    """The row is 1 or more everywhere, and endlessly steep where x[0] = x[1]."""
+    row = eq(lambda x: 1 + x[2] ** 2 / ((x[0] - x[1]) ** 2 + 1e-40))
+    x0 = np.random.default_rng(seed).uniform(0.5, 2, 3)
+    result = solve(fun=lambda x: (x[0] - x[1]) ** 2, x0=x0, constraints=row)
+    assert not result.success and result.constr_violation <= row["fun"](x0)

@@ -214,5 +214,5 @@ def test_bad_input_is_named(solve):
 def test_serves_as_the_local_method_of_basinhopping(method):
     local = {"method": method, "bounds": [(0, 1)] * 3, "jac": bowl_gradient}
     assert_allclose(
-        basinhopping(bowl, [0.5] * 3, 1, minimizer_kwargs=local).x, [0, 1, 1], atol=1e-4
+        basinhopping(bowl, [0.5] * 3, 1, minimizer_kwargs=local, rng=0).x, [0, 1, 1], atol=1e-4
     )

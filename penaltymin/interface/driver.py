@@ -108,7 +108,7 @@ class Driver:
             return False
         if ftol and has_stopped_falling(previous, iterate, residuals, ftol):
             verdict.settle_for(residuals)
-        return verdict.is_done(residuals) or (
+        return verdict.is_done(iterate, residuals) or (
             verdict.is_met(residuals) and self.run.limit_reached is not None
         )
 

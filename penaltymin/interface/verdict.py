@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import EPS, TINY, Vector, highest, largest
 from ..problem.neighbourhood import Neighbourhood, lent, magnitudes, reach, secants
 from ..problem.noise import gradient_error, row_noise
-from ..problem.optimality import complementarity, stationarity
+from ..problem.optimality import complementarity, room_downhill, stationarity
 from ..problem.point import Point
 from ..problem.problem import Problem
 from ..steps.hull import hull_of_gradients, nearest_multipliers
@@ -17,7 +17,8 @@ from .options import Options
 
 # While steps still help, a run goes on to these shares of the tolerances on optimality and
 # feasibility. A step by differences costs more and gains less.
-AIMS, AIMS_BY_DIFFERENCES = (0.1, 0.01), (1.0, 0.1)
+AIMS, AIMS_BY_DIFFERENCES = (0.1, 0.01), (1.0, 0.01)
+GAP_AIM = 10.0
 # It settles for the tolerances themselves after this many iterates within them that gain little.
 LINGER = 3
 PROBE = 1e-2
@@ -78,7 +79,7 @@ class Verdict:
         """From now on, be done as soon as the tolerances are met."""
         self._lingered = LINGER + 1
 
-    def is_done(self, residuals: Residuals) -> bool:
+    def is_done(self, iterate: Iterate, residuals: Residuals) -> bool:
         """Whether the tolerances are met and going on is not worth the evaluations."""
         if not self.is_met(residuals):
             return False
@@ -87,6 +88,7 @@ class Verdict:
         return self._lingered > LINGER or (
             residuals.optimality <= self._aims[0] * self.optimality_tolerance
             and residuals.infeasibility <= self._aims[1] * self.feasibility_tolerance
+            and _gap_to_bounds(iterate, residuals) <= GAP_AIM * self.optimality_tolerance
         )
 
     def examine(self, iterate: Iterate) -> tuple[Iterate, Residuals]:
@@ -148,6 +150,20 @@ class Verdict:
         proven = np.where(probed > 0, np.minimum(own, probed), own)
         at_first = self._first_scales.rows / point.problem.scales.rows
         return np.maximum(proven, MOST_GROWTH * at_first)
+
+
+def _gap_to_bounds(iterate: Iterate, residuals: Residuals) -> float:
+    """How far a variable is from a bound that it is still sliding towards.
+
+    Stationarity takes the product of slope and gap, which leaves x with only half its digits at
+    a minimum that just touches a bound. A sparse run's barrier cannot do better.
+    """
+    point = iterate.point
+    if point.problem.is_sparse or not point.problem.model.is_bounded:
+        return 0.0
+    gradient = point.lagrangian_gradient(iterate.multipliers)
+    slopes = abs(gradient) * point.sizes / residuals.objective_magnitude
+    return highest(np.minimum(slopes, room_downhill(point, gradient) / point.sizes))
 
 
 def _error_near_origin(iterate: Iterate) -> float:

@@ -16,7 +16,7 @@ from ..validation import check_choice
 SHARES = {"robinson": 1.0, "rosen_kreuser": 0.0}
 INNER_STEPS = 25
 # A pass ends at this share of the outer error, or at its square, which keeps the rate quadratic.
-ACCURACY, FINEST = 0.1, 1e-10
+ACCURACY, FINEST = 0.05, 1e-10
 # It also ends where the rows miss their linearisation by this multiple of the violation, or of one.
 DEPARTURE = 1.0
 # A pass that raises the penalty function is still taken if it cuts the least error by this factor.

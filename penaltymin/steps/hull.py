@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..arrays import Mask, Matrix, Vector, clip, largest
 from ..problem.noise import gradient_error
-from ..problem.optimality import complementarity, kkt_error, stationarity
+from ..problem.optimality import complementarity, kkt_error, room_downhill, stationarity
 from ..problem.point import Point
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Solution
@@ -108,7 +108,7 @@ def _refitted(point: Point, multipliers: Vector) -> Vector:
     """Least squares on the same errors, which costs one factorisation where a QP costs dozens."""
     problem, kkt = point.problem, SparseKKT()
     gradient, slack = point.lagrangian_gradient(multipliers), point.violation - point.c
-    room = np.where(gradient > 0, point.x - problem.lower, problem.upper - point.x)
+    room = room_downhill(point, gradient)
     kkt.load(sparse.csr_array((problem.n, problem.n)), point.J)
     if not kkt.factor(clip(room, 1e-10, point.sizes) ** -2.0, slack**2 + SOFTNESS):
         return multipliers

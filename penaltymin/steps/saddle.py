@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Matrix, Vector, largest
+from ..problem.optimality import room_downhill
 from ..problem.point import Point
 from ..subproblems.quadratic import Sides
 from .active import cancelling_step, sides_at
@@ -68,8 +69,8 @@ def _concave_step(point: Point, H: Matrix, sides: Sides, gradient: Vector) -> Ve
 
 def _room(point: Point, sides: Sides, step: Vector) -> Vector:
     """The multiple of the step at which each bound and inactive row would stop it."""
-    problem, n = point.problem, step.size
-    to_bounds = np.where(step > 0, problem.upper - point.x, point.x - problem.lower)
+    n = step.size
+    to_bounds = room_downhill(point, -step)
     rates = np.concatenate([abs(step), point.J.dot(step) * (sides[n:] != 0)])
     slack = np.concatenate([to_bounds, np.maximum(-point.c, 0.0)])
     return np.divide(slack, rates, out=np.full(rates.size, np.inf), where=rates > 1e-10)

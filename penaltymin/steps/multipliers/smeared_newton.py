@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dsyevd
 
 from ...arrays import EPS, TINY, Mask, Matrix, Vector, dense, largest
-from ...problem.optimality import stationarity
+from ...problem.optimality import room_downhill, stationarity
 from ...problem.point import Point
 from ...problem.second_derivatives import complete_hessian
 from ...validation import UnsupportedProblem
@@ -178,8 +178,7 @@ def _concave_direction(point: Point, curvature: Curvature) -> Vector:
 
 def _pressed(point: Point, gradient: Vector) -> Mask:
     """Bertsekas's nearly active bounds: the margin shrinks with the error in stationarity."""
-    problem = point.problem
-    room = np.where(gradient > 0, point.x - problem.lower, problem.upper - point.x)
+    room = room_downhill(point, gradient)
     margin = np.minimum(min(NEAR_BOUND, stationarity(point, gradient)) * point.sizes, abs(gradient))
     return (gradient != 0) & (room <= margin)
 
