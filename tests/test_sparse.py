@@ -154,6 +154,34 @@ def test_gradients_alone_take_linear_memory():
     assert_solved_at(solve_in_linear_memory(without(call, "hess")), solution, DEGENERATE)
 
 
+def stiff_string(n, coupling=0.0):
+    """A loaded string over an obstacle, and its Hessian without the dense `coupling`."""
+    stiffness = n * differences(n + 2)[:, 1:-1].T @ differences(n + 2)[:, 1:-1]
+    return {
+        "fun": lambda x: x @ stiffness @ x / 2 + x.mean() + coupling * x.mean() ** 2 / 2,
+        "jac": Recorded(lambda x: stiffness @ x + (1 + coupling * x.mean()) / n),
+        "x0": np.zeros(n),
+        "bounds": Bounds(-0.1, np.inf),
+    }, stiffness
+
+
+@each_method
+def test_the_pattern_is_found_when_secant_steps_crawl(method):
+    call, stiffness = stiff_string(2100)
+    result = minimize(**call, method=method)
+    assert_minimum(result, solve(**call, hess=lambda x: stiffness).fun, rtol=1e-5)
+    assert result.nit < 50 and result.njev < 300
+    assert call["jac"].stayed_within(-0.1, np.inf)
+
+
+def test_a_full_hessian_is_left_as_products():
+    call, stiffness = stiff_string(SMALL, coupling=50.0)
+    result = solve(**call, hessp=lambda x, p: stiffness @ p + 50 * p.mean() / SMALL)
+    # The string stays clear of the obstacle.
+    loads = np.full(SMALL, -1 / SMALL)
+    assert_solved_at(result, np.linalg.solve(stiffness.toarray() + 50 / SMALL**2, loads))
+
+
 def test_a_hessian_for_the_objective_only():
     call = van_der_pol(SMALL)
     assert_minimum(solve(**without(call, "hess") | {"hess": call["hess"]}), controlled().fun)

@@ -45,7 +45,7 @@ def as_pattern(name: str, given: Any, shape: tuple[int, int], free: Indices) -> 
     if found.shape != shape:
         raise ValueError(f"{name} has shape {found.shape}; expected {shape}.")
     kept = np.isin(found.col, free)
-    return _ones_at(found.row[kept], found.col[kept], shape)
+    return ones_at(found.row[kept], found.col[kept], shape)
 
 
 def colour_jacobian(pattern: Matrix) -> Colouring:
@@ -66,9 +66,9 @@ def colour_hessian(pattern: Matrix, free: Indices) -> Colouring:
     apart = longest_first[: (np.arange(lengths.size) + lengths[longest_first]).argmin()]
     in_long_row, in_long_column = np.isin(rows, apart), np.isin(columns, apart)
     shared = ~in_long_row & ~in_long_column
-    colours = _first_fit(_ones_at(rows[shared], columns[shared], whole.shape))
+    colours = _first_fit(ones_at(rows[shared], columns[shared], whole.shape))
     colours[apart] = colours.max() + 1 + np.arange(apart.size)
-    wanted = _ones_at(rows[shared | in_long_column], columns[shared | in_long_column], whole.shape)
+    wanted = ones_at(rows[shared | in_long_column], columns[shared | in_long_column], whole.shape)
     return Colouring(wanted, _rows_of(wanted), colours)
 
 
@@ -79,7 +79,7 @@ def mirrored(matrix: Matrix, colouring: Colouring) -> Matrix:
     return sparse.csr_array(half + half.T)
 
 
-def _ones_at(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:
+def ones_at(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matrix:
     pattern = sparse.csr_array((np.ones(rows.size), (rows, columns)), shape)
     pattern.data[:] = 1.0  # duplicates were summed
     return pattern
@@ -95,7 +95,7 @@ def _first_fit(pattern: Matrix) -> Indices:
     longest = int(lengths.max(initial=1)) or 1
     # No colouring beats the longest row, and on a band counting round and round attains it.
     cyclic = np.arange(n) % longest
-    clashes = _ones_at(_rows_of(pattern), cyclic[pattern.indices], (lengths.size, longest))
+    clashes = ones_at(_rows_of(pattern), cyclic[pattern.indices], (lengths.size, longest))
     if clashes.nnz == pattern.nnz:
         return cyclic
     by_column = pattern.tocsc()

@@ -11,7 +11,7 @@ from ...arrays import Matrix
 from ...problem.problem import Problem
 from ...validation import UnsupportedProblem, check_choice, refuse_if_too_large
 from ..iterate import Iterate
-from .limited_memory import fresh_hessian
+from .discovery import fresh_hessian
 from .models import DampedBFGS, HessianModel
 from .newton import (
     Diagonal,

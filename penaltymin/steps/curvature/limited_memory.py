@@ -1,4 +1,4 @@
-"""Models of the Lagrangian's Hessian for sparse problems."""
+"""A secant model of the Lagrangian's Hessian for sparse problems."""
 
 import numpy as np
 from scipy import sparse
@@ -8,8 +8,7 @@ from ...arrays import TINY, Matrix, Vector, clip
 from ...problem.point import Point
 from ...problem.problem import Problem
 from ...subproblems.newton_system import SplitMatrix
-from .models import DAMPING, HessianModel, default_hessian
-from .newton import Newton
+from .models import DAMPING, HessianModel
 
 MEMORY = 8
 # Each older pair counts this much less towards the diagonal.
@@ -84,14 +83,3 @@ class LimitedMemoryBFGS(HessianModel):
     def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
         self._pairs = [(s / stretch, y * stretch * objective) for s, y in self._pairs]
         self._rebuild()
-
-
-def fresh_hessian(problem: Problem, attempt: int = 0) -> HessianModel:
-    """`default_hessian` for either storage.
-
-    A few secant pairs cannot model an ill-conditioned Hessian, so on a sparse problem every other
-    attempt after a stall multiplies by differences of gradients instead.
-    """
-    if not problem.is_sparse or problem.has_all_hessians:
-        return default_hessian(problem, attempt)
-    return Newton(problem) if attempt % 2 else LimitedMemoryBFGS(problem)

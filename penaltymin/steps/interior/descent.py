@@ -9,7 +9,7 @@ from ...arrays import EPS, TINY, Vector, largest
 from ...problem.optimality import stationarity
 from ...problem.point import Point
 from ...subproblems.newton_system import NewtonSystem
-from ..curvature.limited_memory import fresh_hessian
+from ..curvature.discovery import fresh_hessian
 from ..iterate import Iterate
 from ..merit import AugmentedLagrangian
 from .point import Barrier, InteriorPoint, cold_start, warm_start

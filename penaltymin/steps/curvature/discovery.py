@@ -1,0 +1,93 @@
+"""The Hessian model of a sparse problem, which looks for a pattern when none was given."""
+
+from typing import Self
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ...arrays import Matrix, Vector
+from ...problem.colouring import Colouring
+from ...problem.pattern_search import find_colouring, recovered
+from ...problem.point import Point
+from ...problem.problem import Problem
+from ...problem.second_derivatives import LARGEST_FORMED, complete_hessian
+from .limited_memory import LimitedMemoryBFGS
+from .models import HessianModel, default_hessian
+from .newton import Newton
+
+# Steps before the first search: secant pairs cost nothing, but products cost as much as it does.
+SECANT_STEPS, PRODUCT_STEPS = 20, 3
+SEARCHES = 3
+# The relative error in a product that shows the pattern to have changed.
+MISMATCH = 1e-2
+
+
+class PatternDiscovery(HessianModel):
+    """Another model for the first steps; then the Hessian itself, if products show it is sparse.
+
+    A few secant pairs cannot model an ill-conditioned Hessian, and conjugate gradients need
+    hundreds of products for one. Its matrix takes one product for each colour.
+    """
+
+    def __init__(self, plain: HessianModel, steps: int) -> None:
+        super().__init__(plain.problem)
+        self.plain, self.is_definite = plain, plain.is_definite
+        self._steps_left, self._searches_left = steps, SEARCHES
+        self._colouring: Colouring | None = None
+
+    def estimate(self, point: Point, multipliers: Vector) -> Matrix:
+        is_due = self._steps_left <= 0 and (self._searches_left or self._colouring)
+        matrix = self._matrix(point, multipliers) if is_due else None
+        self.is_definite = matrix is None and self.plain.is_definite
+        return self.plain.estimate(point, multipliers) if matrix is None else matrix
+
+    def update(self, old: Point, new: Point, multipliers: Vector) -> None:
+        self._steps_left -= 1
+        self.plain.update(old, new, multipliers)
+
+    def moved_to(self, problem: Problem) -> Self:
+        moved = super().moved_to(problem)
+        moved.plain = self.plain.moved_to(problem)
+        return moved
+
+    def _matrix(self, point: Point, multipliers: Vector) -> Matrix | None:
+        H = complete_hessian(point, multipliers)
+        if not isinstance(H, LinearOperator):
+            return H
+        while self._colouring or self._search(point, multipliers):
+            assert self._colouring is not None
+            matrix = recovered(H, self._colouring, point.sizes)
+            probe = point.sizes * np.random.default_rng(1).uniform(-1, 1, point.sizes.size)
+            product = H @ probe
+            if np.linalg.norm(matrix @ probe - product) <= MISMATCH * np.linalg.norm(product):
+                return matrix
+            self._colouring = None
+        return None
+
+    def _search(self, point: Point, multipliers: Vector) -> bool:
+        if self._searches_left:
+            # Every row gets weight, since an idle one may become active.
+            weights = abs(multipliers) + np.random.default_rng(0).uniform(0.5, 1, multipliers.size)
+            self._colouring = find_colouring(complete_hessian(point, weights), point.sizes)
+            self._searches_left = self._searches_left - 1 if self._colouring else 0
+        return self._colouring is not None
+
+
+def fresh_hessian(problem: Problem, attempt: int = 0) -> HessianModel:
+    """`default_hessian` for either storage.
+
+    On a sparse problem, every other attempt after a stall replaces secant pairs by differences.
+    """
+    if not problem.is_sparse:
+        return default_hessian(problem, attempt)
+    if problem.has_all_hessians or attempt % 2:
+        plain = HessianModel(problem) if problem.has_all_hessians else Newton(problem)
+        steps = PRODUCT_STEPS
+    else:
+        plain, steps = LimitedMemoryBFGS(problem), SECANT_STEPS
+    has_cheap_gradients = all(f.jac or f.colouring for f in problem.model.functions)
+    return (
+        PatternDiscovery(plain, steps)
+        if has_cheap_gradients and problem.n > LARGEST_FORMED
+        else plain
+    )
