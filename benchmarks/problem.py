@@ -79,7 +79,8 @@ class Problem:
     def restart_costs(self) -> None:
         self.calls: Counter[str] = Counter()
         self.left_bounds = False
-        self.started = time.process_time()
+        # The process's clock only counts whole ticks while a limit on CPU time is set.
+        self.started = time.thread_time()
 
     @property
     def evaluations(self) -> int:

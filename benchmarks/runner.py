@@ -41,7 +41,7 @@ def run(model: Model, job: Job) -> Run:
     except Exception as error:
         refused = any(kind.__name__ == "UnsupportedProblem" for kind in type(error).__mro__)
         return Run(Outcome.REFUSED if refused else Outcome.RAISED, message=_one_line(repr(error)))
-    seconds = time.process_time() - problem.started
+    seconds = time.thread_time() - problem.started
     quality = scoring.measure(model, np.asarray(answer.x, float) / problem.variable_units)
     return Run(
         scoring.classify(answer.success, quality, model.minima),
