@@ -18,6 +18,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import penaltymin
 from penaltymin import Status, UnsupportedProblem
+from penaltymin.problem.storage import is_better_sparse
+from penaltymin.problem.translate import Arguments, translate
 from tests.black_box import Recorded, assert_minimum, assert_solved_at, eq, solve
 from tests.problems import PROBLEMS
 from tests.sparse_problems import (
@@ -72,6 +74,23 @@ def test_small_problems_can_be_forced_onto_the_sparse_path(problem, derivatives)
     result = solve(**problem.arguments(derivatives), options={"sparse_jacobian": True})
     problem.assert_solved(result)
     problem.assert_multipliers(result)
+
+
+@pytest.mark.parametrize(
+    ("n", "rows", "is_sparse"),
+    [
+        (399, sparse.eye_array, False),
+        (400, sparse.eye_array, True),
+        (2000, np.eye, False),
+        (2001, np.eye, True),
+        (2001, lambda *shape: np.ones(shape), False),
+        (5001, lambda *shape: np.ones(shape), True),
+    ],
+)
+def test_the_path_follows_the_size_and_the_derivatives(n, rows, is_sparse):
+    limit = LinearConstraint(rows(250, n), 0, 1)
+    given = Arguments(np.sum, np.zeros(n), (), np.ones_like, None, None, None, limit)
+    assert is_better_sparse(translate(given), ()) == is_sparse
 
 
 def test_steps_do_not_grow_with_the_size():

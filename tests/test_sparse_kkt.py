@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+from penaltymin.subproblems.sparse_factors import SIMPLICIAL, Factors
 from penaltymin.subproblems.sparse_kkt import SparseKKT
 
 
@@ -57,11 +58,41 @@ def test_a_flickering_pattern_is_not_analysed_again():
     assert counts[-1] == counts[1]
 
 
-def test_a_grid_is_condensed_and_leaves_cvxopts_options_alone():
-    side, before = 16, dict(cholmod.options)
+def cube_laplacian(side=16):
     line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(side, side))
-    laplacian = sparse.csr_array(sparse.kronsum(sparse.kronsum(line, line), line))
-    n = side**3
+    return sparse.csr_array(sparse.kronsum(sparse.kronsum(line, line), line))
+
+
+@pytest.mark.parametrize(("shift", "is_definite"), [(0.0, True), (-0.15, True), (-0.25, False)])
+def test_a_full_row_borders_a_condensed_grid(shift, is_definite):
+    """The least eigenvalues are 0.10, which the full row holds up, and 0.20."""
+    laplacian, kkt = cube_laplacian(), SparseKKT()
+    n = laplacian.shape[0]
+    J = sparse.vstack([np.ones((1, n)), sparse.eye_array(2, n)], "csr")
+    kkt.load(laplacian, J)
+    assert kkt.is_condensed
+    assert kkt.factor(np.full(n, shift), np.full(3, 1e-9)) == is_definite
+    if is_definite:
+        rhs = np.random.default_rng(0).standard_normal(n + 3)
+        assert kkt.multiply(kkt.solve(rhs)) == pytest.approx(rhs, abs=1e-5)
+        assert kkt.pivoted_factorisations == 0
+
+
+@pytest.mark.parametrize(("full_rows", "density"), [(0, 0.005), (2, 0.005), (0, 0.05)])
+def test_the_pivoting_solver_needs_no_diagonal(full_rows, density):
+    rng, factors = np.random.default_rng(0), Factors(SIMPLICIAL)
+    H, J = random_blocks(rng, 400, 100, density)
+    J = sparse.vstack([J + sparse.eye_array(100, 400), rng.random((full_rows, 400))], "csr")
+    diagonal, softness = np.repeat([0.0, 9.0], [100, 300]), np.zeros(J.shape[0])
+    K = dense_matrix(H, J, diagonal, softness)
+    factors.load(H, J)
+    rhs = rng.standard_normal(len(K))
+    assert K @ factors.pivoting_solver(K.diagonal())(rhs) == pytest.approx(rhs, abs=1e-6)
+
+
+def test_a_grid_is_condensed_and_leaves_cvxopts_options_alone():
+    laplacian, before = cube_laplacian(), dict(cholmod.options)
+    n = laplacian.shape[0]
     J, kkt = sparse.eye_array(n, format="csr")[::7], SparseKKT()
     kkt.load(laplacian, J)
     softness = np.full(J.shape[0], 1e-8)

@@ -16,6 +16,8 @@ from .sparse_pattern import KKTPattern
 SIMPLICIAL, CHEAPER, SUPERNODAL = 0, 1, 2
 
 LONG_COLUMN = 200
+# The mean length of the row that an entry is in, from which rows count as long.
+LONG_ROWS = 25
 # A row is dense if its length is over this many times the root of the matrix's size.
 DENSE, WIDEST_BORDER = 5, 50
 
@@ -118,10 +120,13 @@ class Factors:
 
 
 def _lu_solver(square: Matrix) -> Solver:
-    """SuperLU orders for any choice of pivots. UMFPACK counts on the diagonal, and can fill in."""
+    """The default order suits any pivots, but with long rows only diagonal ones avoid fill."""
+    lengths = np.diff(square.indptr).astype(float)
+    is_long = lengths.dot(lengths) > LONG_ROWS * lengths.sum()
+    ordering = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-6} if is_long else {}
     weights = np.maximum(abs(square.diagonal()), 1.0) ** -0.5
     balance = sparse.diags_array(weights)
-    factors = splu(sparse.csc_array(balance @ square @ balance))
+    factors = splu(sparse.csc_array(balance @ square @ balance), **ordering)
     return lambda rhs: weights * factors.solve(weights * rhs)
 
 

@@ -3,19 +3,14 @@
 CHOLMOD does not pivot, so its ordering and symbolic analysis serve every matrix with the same
 pattern. The price is accuracy. Small pivots are kept away by factoring a slightly regularised
 matrix, refinement recovers the solution for K itself, and SuperLU's pivoting LU takes over where
-that fails.
-
-Where the factors fill in heavily, as on grids, the rows of J are eliminated first. What remains is
-definite, so it can use the supernodal Cholesky method, which is several times faster there.
+that fails. Where the factors fill in heavily, as on grids, the rows of J are eliminated first.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy import sparse
 
 from ..arrays import EPS, TINY, Matrix, Vector, largest
-from .sparse_factors import SIMPLICIAL, SUPERNODAL, Factors
+from .sparse_condensed import Condensed
+from .sparse_factors import SIMPLICIAL, Factors, Solver
 
 # The least magnitude given to a diagonal entry that would otherwise be a zero pivot.
 PRIMAL_FLOOR = 1e-9
@@ -25,21 +20,19 @@ GOOD_RESIDUAL = 1e-7
 POOR_RESIDUAL = 1e-4
 MAX_REFINEMENTS = 12
 MOST_EMPHASIS = 1e6
-# The rows are eliminated only if J'J has at most this many times the entries of K.
-MOST_CONDENSED = 15
 
 
 class SparseKKT:
     """Factors one KKT matrix after another; H and J are CSR arrays, H with both triangles."""
 
     def __init__(self) -> None:
-        self._whole, self._condensed = Factors(SIMPLICIAL), Factors(SUPERNODAL)
+        self._whole, self._condensed = Factors(SIMPLICIAL), Condensed()
         self._fills_heavily, self._judged_entries = False, 0
         self.pivoted_factorisations = 0
 
     @property
     def analyses(self) -> int:
-        return self._whole.analyses + self._condensed.analyses
+        return self._whole.analyses + self._condensed.factors.analyses
 
     def load(self, H: Matrix, J: Matrix) -> None:
         """Take the matrices that the following calls of `factor` share."""
@@ -48,8 +41,7 @@ class SparseKKT:
         entries = H.nnz + J.nnz + sum(J.shape)
         if entries > 1.5 * self._judged_entries:
             self._fills_heavily, self._judged_entries = self._whole.fills_heavily(), entries
-        lengths = np.diff(J.indptr).astype(float)
-        self.is_condensed = self._fills_heavily and lengths.dot(lengths) <= MOST_CONDENSED * entries
+        self.is_condensed = self._fills_heavily and self._condensed.load(H, J, entries)
 
     def factor(self, diagonal: Vector, softness: Vector) -> bool:
         """Whether H + diag(diagonal) + J' diag(1 / softness) J is positive definite.
@@ -59,19 +51,23 @@ class SparseKKT:
         """
         n = diagonal.size
         self._added = np.concatenate([diagonal, -softness])
-        self._lu: Callable[[Vector], Vector] | None = None
+        self._lu: Solver | None = None
         whole = self._whole.diagonal + self._added
         # Barrier terms make some rows huge. These weights stop them from hiding the others.
         self._weights = np.maximum(abs(whole), 1.0) ** -0.5
         if self.is_condensed:
-            return self._factor_condensed(diagonal, np.maximum(softness, DUAL_FLOOR))
+            self._unpivoted: Solver = self._condensed.substitute
+            is_definite = self._condensed.factor(diagonal, np.maximum(softness, DUAL_FLOOR))
+            if is_definite or not self._condensed.has_border:
+                return is_definite
+        self._unpivoted = self._whole.substitute
         whole[:n][abs(whole[:n]) < PRIMAL_FLOOR] = PRIMAL_FLOOR
         whole[n:] = np.minimum(whole[n:], -DUAL_FLOOR)
         return self._whole.positive_pivots(whole) == n
 
     def solve(self, rhs: Vector) -> Vector:
         """The solution of K v = rhs, as accurately as K's condition allows."""
-        unpivoted = self._substitute_condensed if self.is_condensed else self._whole.substitute
+        unpivoted = self._unpivoted
         solution, residual = self._refined(self._lu or unpivoted, rhs)
         if residual <= POOR_RESIDUAL or self._lu is not None:
             return solution
@@ -87,20 +83,7 @@ class SparseKKT:
         product[n:] += self._J @ vector[:n]
         return product
 
-    def _factor_condensed(self, diagonal: Vector, softness: Vector) -> bool:
-        n, self._stiffness = diagonal.size, 1 / softness
-        gram = self._transposed.tocsr() @ (sparse.diags_array(self._stiffness) @ self._J)
-        self._condensed.load(sparse.csr_array(self._H + gram), sparse.csr_array((0, n)))
-        # The floor covers the rounding of H in that sum.
-        floor = 2 * EPS * gram.diagonal() + TINY
-        return self._condensed.positive_pivots(self._condensed.diagonal + diagonal + floor) == n
-
-    def _substitute_condensed(self, rhs: Vector) -> Vector:
-        top, bottom = np.split(rhs, [self._H.shape[0]])
-        step = self._condensed.substitute(top + self._transposed @ (self._stiffness * bottom))
-        return np.concatenate([step, self._stiffness * (self._J @ step - bottom)])
-
-    def _refined(self, substitute: Callable[[Vector], Vector], rhs: Vector) -> tuple[Vector, float]:
+    def _refined(self, substitute: Solver, rhs: Vector) -> tuple[Vector, float]:
         """A solution and its relative residual, by generalised conjugate residuals.
 
         Plain refinement crawls along the few directions that the regularisation distorts. Keeping
