@@ -29,3 +29,11 @@ def test_the_secant_model_learns_a_quadratic_in_about_n_steps():
 def test_variables_without_effect_do_not_call_for_central_differences():
     result = solve(fun=lambda x: x[0], x0=[1] + [1.5] * 19, bounds=[(1, 2)] * 20)
     assert result.success and result.nfev < 2 * 20
+
+
+def test_a_row_that_is_flat_at_the_start_is_not_scaled_by_the_error_of_its_differences():
+    cone = {"type": "ineq", "fun": lambda x: x[0] ** 2 - x[1] ** 2 / 4}
+    call = {"fun": lambda x: (x[0] - 3) ** 2 + (x[1] - 1) ** 2, "x0": [0, 0], "constraints": cone}
+    result = solve(**call, bounds=[(0, None)] * 2)
+    assert_solved_at(result, [3, 1])
+    assert result.nit <= 4

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import TINY, Mask, Matrix, Vector, clip, largest
 from .model import Model
-from .neighbourhood import LEAST_EXTENT, NEARBY, reach
+from .neighbourhood import LEAST_EXTENT, NEARBY, Magnitudes, reach
 from .point import Point
 from .problem import Scales
 from .variable_scales import Sizes, fitted_logs
@@ -18,6 +18,7 @@ VALUE_SHARE = 0.01
 DRIFT = 300.0
 # A slope that is not within this factor of the value may be zero but for rounding.
 TELLING = 1e6
+SPURIOUS = 1e-4
 SUNK, CHANGING = 1e-3, 1e-6
 
 
@@ -56,7 +57,10 @@ def scales_at(point: Point, manual: ManualScales, sizes: Sizes) -> Scales:
     # A start on a stationary point has only rounding for a gradient.
     is_telling = abs(point.f) / TELLING < largest(point.g) < abs(point.f) * TELLING
     is_exact_slope = not point.problem.is_differenced and largest(point.g) > abs(point.f)
-    least = 0.0 if is_telling or is_exact_slope or manual.objective else _curved_slope(point)
+    least = 0.0
+    if not (is_telling or is_exact_slope or manual.objective):
+        slope = _secants(point).objective
+        least = slope if slope > DRIFT * largest(point.g) else 0.0
     return _stretched(point, manual, stretch, least)
 
 
@@ -92,14 +96,15 @@ def has_drifted(old: Scales, new: Scales) -> bool:
     return largest(np.log(ratios)) > np.log(DRIFT)
 
 
-def _curved_slope(point: Point) -> float:
-    """The objective's slope over a tenth of each variable's size."""
+def _secants(point: Point) -> Magnitudes:
+    """The functions' slopes over a tenth of each variable's size."""
     problem = point.problem
     step = NEARBY * point.sizes * np.random.default_rng(0).uniform(0.5, 1, problem.n)
     step[problem.upper - point.x < point.x - problem.lower] *= -1
     near = problem.at(clip(point.x + step, problem.lower, problem.upper))
-    slope = abs(near.f - point.f) / NEARBY if near.defined else 0.0
-    return slope if slope > DRIFT * largest(point.g) else 0.0
+    if not near.defined:
+        return Magnitudes(0.0, np.zeros(problem.m))
+    return Magnitudes(abs(near.f - point.f) / NEARBY, abs(near.c - point.c) / NEARBY)
 
 
 def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float) -> Scales:
@@ -108,6 +113,12 @@ def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float
         max(largest(point.g * stretch), least if least > 2 * TINY else 0.0) or abs(point.f) or 1.0
     )
     rows = np.maximum(_row_norms(point.J, stretch), VALUE_SHARE * abs(point.c))
+    if point.problem.is_differenced:
+        # Where a row's gradient vanishes, forward differences find a slope as small as their step.
+        suspect = point.problem.differenced_rows & (rows > 0) & (rows < SPURIOUS)
+        if suspect.any():
+            slopes = _secants(point).rows
+            rows = np.where(suspect & (slopes > DRIFT * rows), slopes, rows)
     rows[rows == 0] = 1.0
     return Scales(
         old.variables * stretch,
