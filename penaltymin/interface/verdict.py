@@ -16,10 +16,12 @@ from ..steps.iterate import Iterate
 from .options import Options
 
 # While steps still help, a run goes on to these shares of the tolerances on optimality and
-# feasibility. A step by differences costs more and gains less.
-AIMS, AIMS_BY_DIFFERENCES = (0.1, 0.01), (1.0, 0.01)
-GAP_AIM = 10.0
-# It settles for the tolerances themselves after this many iterates within them that gain little.
+# feasibility, and to this multiple of the first in the gaps to the bounds.
+OPTIMALITY_AIM, FEASIBILITY_AIM, GAP_AIM = 0.05, 0.01, 10.0
+# Steps help optimality if the last cut its error by this factor, and by the second for each
+# variable if gradients are differenced.
+HELPFUL, HELPFUL_PER_VARIABLE = 0.1, 0.01
+# A run settles for the tolerances themselves after this many iterates within them that gain little.
 LINGER = 3
 PROBE = 1e-2
 # A value below this share of the slopes around it is zero.
@@ -51,13 +53,15 @@ class Verdict:
         self.feasibility_tolerance = options.feasibility_tolerance
         self._first_scales = problem.scales
         self._neighbourhood = Neighbourhood(problem.scales)
-        self._aims = AIMS_BY_DIFFERENCES if problem.is_differenced else AIMS
+        self._helpful = HELPFUL * HELPFUL_PER_VARIABLE ** (problem.n * problem.is_differenced)
         self._lingered, self._least_optimality = 0, math.inf
+        self._previous_optimality = self._optimality = math.inf
 
     def measure(self, iterate: Iterate) -> Residuals:
         """The residuals of the run's next iterate."""
         point, neighbourhood = iterate.point, self._neighbourhood
         residuals = self._residuals(iterate, *neighbourhood.visit(point))
+        self._previous_optimality, self._optimality = self._optimality, residuals.optimality
         if self.is_feasible(residuals) and not self.is_met(residuals):
             wanted = iterate.error / (self.optimality_tolerance + TINY)
             if neighbourhood.survey(point, wanted):
@@ -85,9 +89,10 @@ class Verdict:
             return False
         self._lingered += residuals.optimality >= self._least_optimality / 2
         self._least_optimality = min(self._least_optimality, residuals.optimality)
+        is_slow = residuals.optimality > self._helpful * self._previous_optimality
         return self._lingered > LINGER or (
-            residuals.optimality <= self._aims[0] * self.optimality_tolerance
-            and residuals.infeasibility <= self._aims[1] * self.feasibility_tolerance
+            (is_slow or residuals.optimality <= OPTIMALITY_AIM * self.optimality_tolerance)
+            and residuals.infeasibility <= FEASIBILITY_AIM * self.feasibility_tolerance
             and _gap_to_bounds(iterate, residuals) <= GAP_AIM * self.optimality_tolerance
         )
 
