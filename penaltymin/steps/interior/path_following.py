@@ -119,17 +119,16 @@ class PathFollowing:
             descent.mu = max(min(0.8 * mean, self._largest_mu()), descent.least_mu)
 
     def _has_solved_for_mu(self) -> bool:
-        return self._is_still or self._error(self.descent.mu) <= SOLVED * self.descent.mu
+        """A small error proves nothing while the limits cut steps short."""
+        mu, was_blocked = self.descent.mu, self.descent.was_blocked
+        return self._is_still or (not was_blocked and self._error(mu) <= SOLVED * mu)
 
     def _error(self, mu: float) -> float:
         """The barrier problem's KKT error, forgiving more where the multipliers are huge."""
         state, scale = self.descent.state, self.descent.scale
         count = max(state.multipliers.size + state.duals.size, 1)
         mean = (abs(state.multipliers).sum() + state.duals.sum()) / count
-        dual = max(
-            largest(state.dual_residual),
-            state.off_centre(mu),
-        )
+        dual = max(largest(state.dual_residual), state.off_centre(mu))
         return max(dual / max(1.0, mean / 100), largest(state.rows) * min(1.0, scale))
 
     def _try_step(self, error: float) -> bool:
