@@ -46,6 +46,13 @@ def test_zero_diagonal_blocks_are_solved_exactly():
     assert kkt.solve(rhs) == pytest.approx(expected, rel=1e-7)
 
 
+def test_a_weak_stiff_row_still_holds_up_large_negative_curvature():
+    kkt = SparseKKT()
+    kkt.load(sparse.csr_array([[-1e7]]), sparse.csr_array([[1e-3]]))
+    assert kkt.factor(np.zeros(1), np.array([1e-15]))
+    assert not kkt.factor(np.zeros(1), np.array([1e-12]))
+
+
 def test_a_flickering_pattern_is_not_analysed_again():
     rng = np.random.default_rng(0)
     blocks, kkt, counts = [random_blocks(rng, 30, 10, 0.05) for _ in range(2)], SparseKKT(), []

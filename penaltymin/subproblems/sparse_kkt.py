@@ -8,13 +8,13 @@ that fails. Where the factors fill in heavily, as on grids, the rows of J are el
 
 import numpy as np
 
-from ..arrays import EPS, TINY, Matrix, Vector, largest
+from ..arrays import EPS, TINY, Matrix, Vector, clip, largest
 from .sparse_condensed import Condensed
 from .sparse_factors import SIMPLICIAL, Factors, Solver
 
 # The least magnitude given to a diagonal entry that would otherwise be a zero pivot.
 PRIMAL_FLOOR = 1e-9
-DUAL_FLOOR = 1e-11
+DUAL_FLOOR, MOST_STIFFENING = 1e-11, 1e-8
 # Residuals, relative to the right-hand side, that end refinement and that call for pivoting.
 GOOD_RESIDUAL = 1e-7
 POOR_RESIDUAL = 1e-4
@@ -38,6 +38,9 @@ class SparseKKT:
         """Take the matrices that the following calls of `factor` share."""
         self._H, self._J, self._transposed = H, J, J.T
         self._whole.load(H, J)
+        # Large curvature bears stiffer rows, and needs them if they are to make it convex.
+        curvatures = np.maximum(abs(H) @ np.ones(H.shape[0]), 1.0)
+        self._least_softness = DUAL_FLOOR * clip(abs(J) @ (1 / curvatures), MOST_STIFFENING, 1.0)
         entries = H.nnz + J.nnz + sum(J.shape)
         if entries > 1.5 * self._judged_entries:
             self._fills_heavily, self._judged_entries = self._whole.fills_heavily(), entries
@@ -55,14 +58,15 @@ class SparseKKT:
         whole = self._whole.diagonal + self._added
         # Barrier terms make some rows huge. These weights stop them from hiding the others.
         self._weights = np.maximum(abs(whole), 1.0) ** -0.5
+        softness = np.maximum(softness, self._least_softness)
         if self.is_condensed:
             self._unpivoted: Solver = self._condensed.substitute
-            is_definite = self._condensed.factor(diagonal, np.maximum(softness, DUAL_FLOOR))
+            is_definite = self._condensed.factor(diagonal, softness)
             if is_definite or not self._condensed.has_border:
                 return is_definite
         self._unpivoted = self._whole.substitute
         whole[:n][abs(whole[:n]) < PRIMAL_FLOOR] = PRIMAL_FLOOR
-        whole[n:] = np.minimum(whole[n:], -DUAL_FLOOR)
+        whole[n:] = -softness
         return self._whole.positive_pivots(whole) == n
 
     def solve(self, rhs: Vector) -> Vector:
