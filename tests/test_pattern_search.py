@@ -38,7 +38,7 @@ def test_products_grow_as_the_logarithm_of_the_size(n, most):
 def test_a_full_matrix_is_given_up_early():
     operator, product = counted(np.ones((1000, 1000)))
     assert find_colouring(operator, np.ones(1000)) is None
-    assert product.calls < 100
+    assert product.calls <= 20
 
 
 def test_entries_that_appear_later_are_found():

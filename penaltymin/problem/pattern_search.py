@@ -7,7 +7,7 @@ from ..arrays import Indices, Matrix, Vector
 from .colouring import Colouring, colour_hessian, colour_jacobian, mirrored, ones_at
 
 SPLIT = 4
-# A row with more entries than the first is long. The search allows as many as the second.
+# A row with as many entries as the first is long. The search allows as many as the second.
 LONG_ROW, MOST_LONG_ROWS = 40, 50
 MOST_COLOURS = 200
 
@@ -20,24 +20,27 @@ def find_colouring(H: Matrix, sizes: Vector) -> Colouring | None:
     """
     n = sizes.size
     moves = sizes * np.random.default_rng(0).uniform(0.5, 1, n)  # uneven, so that nothing cancels
-    rows, blocks = np.arange(n), np.zeros(n, np.intp)
-    is_long, width = np.zeros(n, bool), SPLIT ** int(np.ceil(np.emath.logn(SPLIT, n + 1)))
-    while width := width // SPLIT:
+    rows, blocks, block_of = np.arange(n), np.zeros(n, np.intp), np.zeros(n, np.intp)
+    is_long, count = np.zeros(n, bool), 1
+    while count < n:
+        count *= SPLIT
+        block_of = np.arange(n) * count // n
         rows, blocks = rows.repeat(SPLIT), np.add.outer(SPLIT * blocks, np.arange(SPLIT)).ravel()
-        exists = blocks * width < n
-        suspects = colour_jacobian(ones_at(rows[exists], blocks[exists], (n, -(-n // width))))
+        suspects = colour_jacobian(ones_at(rows, blocks, (n, count)))
         if suspects.count > SPLIT * MOST_COLOURS:
             return None
-        is_hit = _responses(H, suspects, moves, np.arange(n) // width) != 0
-        is_long |= np.bincount(suspects.rows[is_hit], minlength=n) > LONG_ROW
+        is_hit = _responses(H, suspects, moves, block_of) != 0
+        if count > SPLIT:  # a row in every block is long too, which ends a hopeless search early
+            is_long |= np.bincount(suspects.rows[is_hit], minlength=n) >= min(count, LONG_ROW)
         if np.count_nonzero(is_long) > MOST_LONG_ROWS:
             return None
         kept = is_hit & ~is_long[suspects.rows]
         rows, blocks = suspects.rows[kept], suspects.columns[kept].astype(np.intp)
     # By symmetry the other rows hold the entries of the long ones, except those among themselves.
     long = is_long.nonzero()[0]
-    rows, columns = np.append(rows, long.repeat(long.size)), np.append(blocks, [long] * long.size)
-    colouring = colour_hessian(ones_at(rows, columns.astype(np.intp), (n, n)), np.arange(n))
+    rows = np.concatenate([rows, long.repeat(long.size)])
+    columns = np.concatenate([block_of.searchsorted(blocks), np.tile(long, long.size)])
+    colouring = colour_hessian(ones_at(rows, columns, (n, n)), np.arange(n))
     return colouring if colouring.count <= MOST_COLOURS else None
 
 
