@@ -151,15 +151,35 @@ def test_redundant_equalities(method):
     assert_solved_at(minimize(**call, method=method), np.full(800, target.mean()))
 
 
-def test_a_start_on_a_saddle_is_left():
-    result = solve(
-        fun=lambda x: np.sum((x**2 - 1) ** 2),
-        x0=np.append(0.0, np.ones(999)),
+@each_method
+def test_a_start_on_a_saddle_is_left(method):
+    result = minimize(
+        lambda x: np.sum((x**2 - 1) ** 2),
+        np.append(0.0, np.ones(999)),
         jac=lambda x: 4 * x * (x**2 - 1),
         hess=lambda x: sparse.diags_array(12 * x**2 - 4),
+        method=method,
     )
     assert result.success
     assert_allclose(abs(result.x), 1, atol=1e-4)
+
+
+@each_method
+def test_a_constrained_maximum_is_left(method):
+    """The first pair starts on its circle, opposite its target."""
+    call, _ = discs(SMALL)
+    call["constraints"][0].lb = 1
+    target = np.resize([2.0, 0.0], SMALL)
+    call |= nearest(target) | {"x0": np.append([-1, 0], target[2:] / 2)}
+    assert_solved_at(minimize(**call, method=method), target / 2)
+
+
+@each_method
+def test_a_constant_objective_asks_only_for_a_feasible_point(method):
+    nothing = {"fun": lambda x: 0.0, "jac": np.zeros_like, "hess": None}
+    result = minimize(**van_der_pol(SMALL) | nothing, method=method)
+    assert result.success and result.nit < 30
+    assert result.constr_violation < 1e-8
 
 
 @each_method
@@ -173,20 +193,18 @@ def test_gradients_alone_take_linear_memory():
     assert_solved_at(solve_in_linear_memory(without(call, "hess")), solution, DEGENERATE)
 
 
-def stiff_string(n, coupling=0.0):
-    """A loaded string over an obstacle, and its Hessian without the dense `coupling`."""
-    stiffness = n * differences(n + 2)[:, 1:-1].T @ differences(n + 2)[:, 1:-1]
-    return {
-        "fun": lambda x: x @ stiffness @ x / 2 + x.mean() + coupling * x.mean() ** 2 / 2,
-        "jac": Recorded(lambda x: stiffness @ x + (1 + coupling * x.mean()) / n),
-        "x0": np.zeros(n),
-        "bounds": Bounds(-0.1, np.inf),
-    }, stiffness
-
-
 @each_method
 def test_the_pattern_is_found_when_secant_steps_crawl(method):
-    call, stiffness = stiff_string(2100)
+    """A loaded string over an obstacle, whose condition number is about n²."""
+    n = 2100
+    stretch = differences(n + 2)[:, 1:-1]
+    stiffness = n * stretch.T @ stretch
+    call = {
+        "fun": lambda x: x @ (stiffness @ x) / 2 + x.mean(),
+        "jac": Recorded(lambda x: stiffness @ x + 1 / n),
+        "x0": np.zeros(n),
+        "bounds": Bounds(-0.1, np.inf),
+    }
     result = minimize(**call, method=method)
     assert_minimum(result, solve(**call, hess=lambda x: stiffness).fun, rtol=1e-5)
     assert result.nit < 50 and result.njev < 300
@@ -194,11 +212,17 @@ def test_the_pattern_is_found_when_secant_steps_crawl(method):
 
 
 def test_a_full_hessian_is_left_as_products():
-    call, stiffness = stiff_string(SMALL, coupling=50.0)
-    result = solve(**call, hessp=lambda x, p: stiffness @ p + 50 * p.mean() / SMALL)
-    # The string stays clear of the obstacle.
-    loads = np.full(SMALL, -1 / SMALL)
-    assert_solved_at(result, np.linalg.solve(stiffness.toarray() + 50 / SMALL**2, loads))
+    target = np.linspace(1, 2, 5000)
+    call = {
+        "fun": lambda x: (np.sum((x - target) ** 2) + x.size * x.mean() ** 2) / 2,
+        "jac": lambda x: x - target + x.mean(),
+        "hessp": lambda x, p: p + p.mean(),
+        "x0": np.zeros(target.size),
+        "bounds": Bounds(0, 5),
+    }
+    result = solve_in_linear_memory(call)
+    assert_solved_at(result, target - target.mean() / 2)
+    assert result.nhev < 300
 
 
 def test_a_hessian_for_the_objective_only():

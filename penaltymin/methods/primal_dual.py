@@ -46,13 +46,15 @@ def primal_dual(
                 return None
             follows_path = is_second_order and passes.has_recovered
 
-        multipliers, penalty = descent.state.multipliers, passes.merit.penalty
+        # Beside a gradient of zero, as of a constant objective, only zero multipliers are small.
+        has_slope = bool(descent.point.g.any())
+        multipliers, penalty = descent.state.multipliers * has_slope, passes.merit.penalty
         iterate = Iterate(descent.point, multipliers, penalty, descent.hessian)
         iterate.details["barrier_parameter"] = descent.mu**power * problem.scales.objective
         may_be_saddle = descent.was_indefinite and iterate.may_be_saddle
         merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
         lower = descent.way_down(merit, path.penalty) if may_be_saddle else None
-        iterate.settled = lower is None and descent.has_closed_gap
+        iterate.settled = lower is None and (descent.has_closed_gap or not has_slope)
         yield iterate
         if lower is not None:
             descent.move_to(lower)

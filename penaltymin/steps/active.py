@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Vector
 from ..problem.point import Point
 from ..subproblems.quadratic import Sides
+from .sparse_face import sparse_cancelling_step
 
 # Singular values below these shares of the largest are ignored.
 STEP_CUTOFF, MULTIPLIER_CUTOFF = 1e-8, 1e-3
@@ -20,6 +21,8 @@ def sides_at(point: Point) -> Sides:
 
 def cancelling_step(point: Point, sides: Sides, errors: Vector) -> Vector:
     """The shortest step of the free variables that cancels the errors in the active rows."""
+    if point.problem.is_sparse:
+        return sparse_cancelling_step(point.J, sides, errors)
     step = np.zeros(point.x.size)
     free, rows = sides[: step.size] == 0, sides[step.size :] == 0
     if free.any() and rows.any():

@@ -29,8 +29,8 @@ FURTHER, STEEPER = 100.0, 10.0
 def nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
     """The multipliers that leave the least error in stationarity and complementarity."""
     point = iterate.point
-    if not point.problem.m:
-        return iterate.multipliers
+    if not (point.problem.m and point.g.any()):
+        return np.zeros(point.problem.m)
     if point.problem.is_sparse:
         return _refitted(point, iterate.multipliers)
     # The stiffer fit is for nearly dependent rows, and is nonsense for exactly dependent ones.

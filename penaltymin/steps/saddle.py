@@ -11,6 +11,7 @@ from .curvature.convexify import Face
 from .curvature.models import HessianModel
 from .line_search import Direction, search
 from .merit import AugmentedLagrangian, merit_at
+from .sparse_face import concave_directions
 
 # Curvature above this share of the Hessian's largest entry, and of the gradient's, counts as flat.
 FLAT = 1e-7
@@ -31,7 +32,7 @@ def way_down(point: Point, merit: AugmentedLagrangian, hessian: HessianModel) ->
     if step is None:
         return None
     # The line search asks for a share of a slope; here that is a share of the quadratic fall.
-    fall = 0.5 * float(step @ H @ step)
+    fall = 0.5 * float(step @ (H @ step))
     direction = Direction(step, fall, multipliers, lambda _, e: cancelling_step(point, sides, e))
     found = search(point, merit, direction, trials=TRIALS)
     return found[0] if found and merit_at(merit, found[0]) < merit_at(merit, point) else None
@@ -48,10 +49,8 @@ def _binding(point: Point, multipliers: Vector) -> Sides:
 
 def _concave_step(point: Point, H: Matrix, sides: Sides, gradient: Vector) -> Vector | None:
     """A feasible step of negative curvature. Constraints in its way are added to `sides`."""
-    flat = FLAT * max(largest(H), largest(point.g))
     for _ in range(FACES):
-        values, directions = Face.of(point.J, sides).curvatures(H)
-        concave = directions[:, values < -flat]
+        concave = _concave_directions(point, H, sides)
         if not concave.size:
             return None
         # Taking all of them at once leaves a saddle of many dimensions in one step.
@@ -65,6 +64,14 @@ def _concave_step(point: Point, H: Matrix, sides: Sides, gradient: Vector) -> Ve
         blocked = room <= BLOCKING
         sides[blocked] = np.concatenate([np.sign(way), np.zeros(point.c.size)])[blocked]
     return None
+
+
+def _concave_directions(point: Point, H: Matrix, sides: Sides) -> Matrix:
+    if point.problem.is_sparse:
+        size = largest(H @ np.random.default_rng(0).uniform(-1, 1, point.x.size))
+        return concave_directions(H, point.J, sides, FLAT * (max(size, largest(point.g)) or 1.0))
+    values, directions = Face.of(point.J, sides).curvatures(H)
+    return directions[:, values < -FLAT * max(largest(H), largest(point.g))]
 
 
 def _room(point: Point, sides: Sides, step: Vector) -> Vector:

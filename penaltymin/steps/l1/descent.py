@@ -122,7 +122,7 @@ class PenaltyDescent:
     def look_for_saddle(self, iterate: Iterate) -> None:
         """Find a lower point near a stationary one, if the caller's Hessians show one."""
         point, problem, multipliers = iterate.point, self.problem, iterate.multipliers
-        if iterate.may_be_saddle and not problem.is_sparse:
+        if iterate.may_be_saddle:
             hessian = default_hessian(problem) if problem.has_all_hessians else self.hessian
             penalty = 10 * max(largest(multipliers), 1.0)
             merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
