@@ -27,7 +27,8 @@ Prepared = Callable[[], tuple[Array, bool, int]]
 
 
 class Measured(NamedTuple):
-    is_solved: bool  # success is claimed, and the point is feasible
+    success: bool
+    violation: float
     objective: float
     steps: int
     seconds: float
@@ -79,8 +80,7 @@ def _measure(prepare: Any, family: Any, size: int, args: argparse.Namespace) -> 
     x, success, steps = solve()
     seconds, peak = time.process_time() - began, _peak_megabytes()
     objective, violation = model.quality(x)
-    is_solved = bool(success and violation <= FEASIBILITY)
-    return Measured(is_solved, objective, steps, seconds, peak, peak - before)
+    return Measured(bool(success), violation, objective, steps, seconds, peak, peak - before)
 
 
 def measure(prepare: Any, family: Any, size: int, args: argparse.Namespace) -> Measured:
@@ -93,9 +93,10 @@ def measure(prepare: Any, family: Any, size: int, args: argparse.Namespace) -> M
 
 
 def _verdict(ours: Measured, peer: Measured | None) -> str:
-    if not ours.is_solved:
+    """IPOPT's claim is taken on trust, since its relaxed limits can leave a violation."""
+    if not (ours.success and ours.violation <= FEASIBILITY):
         return "NO"
-    if peer is None or not peer.is_solved:
+    if peer is None or not peer.success:
         return "yes"
     excess = (ours.objective - peer.objective) / max(abs(peer.objective), 1e-2)
     return "yes" if excess <= OPTIMALITY else f"{excess:.0e} higher"
@@ -111,9 +112,9 @@ def _compare(families: list[Any], size: int, args: argparse.Namespace) -> list[M
         row = [family.__name__, _verdict(ours, peer), ours.steps, f"{ours.seconds:.2f}"]
         rows.append([*row, round(ours.peak_megabytes)])
         if peer is not None:
-            ratio, is_fair = ours.seconds / peer.seconds, ours.is_solved and peer.is_solved
+            ratio, is_fair = ours.seconds / peer.seconds, ours.success and peer.success
             ratios += [ratio] * is_fair
-            steps = peer.steps if peer.is_solved else "unsolved"
+            steps = peer.steps if peer.success else "unsolved"
             rows[-1] += [steps, f"{peer.seconds:.2f}", f"{ratio:.2f}" if is_fair else ""]
     header += [] if args.alone else ["IPOPT's steps", "IPOPT's CPU s", "ratio"]
     print(f"## {size} variables\n\n{table(header, rows)}\n")
@@ -135,6 +136,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("method", nargs="?", default="augmented_lagrangian", help="a name in penaltymin")
     add("--sizes", nargs="+", type=int, default=[10_000, 100_000], metavar="N")
     add("--only", nargs="+", metavar="FAMILY", help="default: the five main families")
+    add("--applications", action="store_true", help="ten harder families instead")
     add("--gradients-only", action="store_true", help="give neither solver any Hessian")
     add("--alone", action="store_true", help="do not run IPOPT")
     add("--repeats", type=int, default=1, help="solves, of which the fastest counts")
@@ -142,14 +144,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     args = parser.parse_args(arguments)
     if not find_spec("casadi"):
         parser.error('the models and IPOPT come with CasADi: pip install ".[peers]"')
+    from benchmarks.large_applications import APPLICATIONS
     from benchmarks.large_families import MAIN
 
-    known = {family.__name__: family for family in MAIN}
+    known = {family.__name__: family for family in MAIN + APPLICATIONS}
     if not hasattr(penaltymin, args.method):
         parser.error(f"no such method in penaltymin: {args.method}")
     if unknown := [name for name in args.only or () if name not in known]:
         parser.error(f"no such family: {', '.join(unknown)}; choose from {', '.join(known)}")
-    families = [known[name] for name in args.only] if args.only else MAIN
+    suite = APPLICATIONS if args.applications else MAIN
+    families = [known[name] for name in args.only] if args.only else suite
     first, *later = (_compare(families, size, args) for size in args.sizes)
     if later:
         pairs = zip(families, first, later[-1], strict=True)

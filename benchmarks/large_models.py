@@ -61,9 +61,13 @@ class Builder:
         self._columns = np.zeros((3, size))  # starts, lower and upper bounds
         self._rows, self._limits = [ca.MX(0, 1)], [np.zeros((2, 0))]
 
-    def variables(self, count: int, start: Any = 0.0, low: Any = -INF, high: Any = INF) -> Any:
+    def variables(
+        self, count: int, start: Any = 0.0, low: Any = -INF, high: Any = INF, ends: Any = ()
+    ) -> Any:
+        """`ends` fixes the first of them, and perhaps the last."""
         span, self._used = slice(self._used, self._used + count), self._used + count
         self._columns[:, span] = [np.broadcast_to(part, count) for part in (start, low, high)]
+        self._columns[:, [span.start, span.stop - 1][: len(ends)]] = ends
         return self.x[span]
 
     def require(self, *blocks: Any, low: float = 0.0, high: float = 0.0) -> None:

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import OptimizeResult, approx_fprime
 
 import penaltymin
-from benchmarks import compare, dense, papers, profiles, records, report, runner, scoring
+from benchmarks import compare, dense, large, papers, profiles, records, report, runner, scoring
 from benchmarks.problem import Problem, perturbed
 from benchmarks.records import Job, Run, Setting
 from benchmarks.scoring import Outcome
@@ -143,3 +143,12 @@ def test_dense_command_reports_the_warm_start_ratio(capsys):
     name, _, warm, cold, ratio, same = (cell.strip() for cell in row.strip("|").split("|"))
     assert (name, same) == ("four_variables", "yes")
     assert float(ratio) == pytest.approx(float(warm) / float(cold), abs=0.02)
+
+
+@forks
+def test_the_large_benchmark_agrees_with_ipopt(capsys):
+    pytest.importorskip("casadi")
+    large.main(["--sizes", "450", "900", "--only", "van_der_pol", "rocket"])
+    printed = capsys.readouterr().out
+    assert printed.count("| yes") == 4
+    assert "over the 2 that both solve" in printed and "Growth from 450 to 900" in printed
