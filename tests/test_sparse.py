@@ -333,6 +333,16 @@ def test_other_units(blocks, objective, rows):
     assert_minimum(result, objective * controlled().fun)
 
 
+def test_a_solution_far_below_the_scales_keeps_its_accuracy():
+    """A start of zero says nothing of the units, and hundreds of small gaps add up."""
+    t = np.linspace(0, 1, SMALL)
+    target = np.sqrt(t) + 0.1 * np.sin(np.arange(SMALL))
+    convex = LinearConstraint(differences(SMALL - 1) @ differences(SMALL), 0, np.inf)
+    least = solve(**nearest(target, constraints=convex)).fun
+    for unit in (1e-2, 3e-3, 1e-3):
+        assert_minimum(solve(**nearest(unit * target, constraints=convex)), unit**2 * least, 1e-5)
+
+
 def test_first_order_updates_solve_sparse_problems():
     call, solution = discs(SMALL)
     result = solve(**call, options={"multiplier_update": "first_order"})

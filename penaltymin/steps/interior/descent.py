@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import EPS, TINY, Vector, largest
+from ...problem.neighbourhood import OBJECTIVE_SHARE, reach
 from ...problem.optimality import stationarity
 from ...problem.point import Point
 from ...subproblems.newton_system import NewtonSystem
@@ -66,7 +67,9 @@ class InteriorDescent:
     @property
     def has_closed_gap(self) -> bool:
         """Whether all the products together are negligible. The verdict sees only the largest."""
-        return self.state.gaps.dot(self.state.duals) <= GAP * self.variation
+        sizes = reach(self.point, OBJECTIVE_SHARE)  # the scales may be far too large
+        variation = max(abs(self.point.g).dot(sizes), min(largest(sizes), 1.0))
+        return self.state.gaps.dot(self.state.duals) <= GAP * variation or self.mu <= self.least_mu
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
         if self._loaded is not self.state:
@@ -165,7 +168,6 @@ class InteriorDescent:
     def _measure(self) -> None:
         self.point: Point = self.state.point
         self.scale = min(max(largest(self.point.g * self.point.sizes) or 1.0, 1e-8), 1e3)
-        self.variation = max(float(abs(self.point.g).dot(self.point.sizes)), 1.0)
         self.least_mu = 0.1 * EPS * self.scale
 
     def _with_fitted_multipliers(self, state: InteriorPoint) -> InteriorPoint:

@@ -197,7 +197,9 @@ class PathFollowing:
         return step if goes >= 0.9 * min(primal, dual) else None
 
     def _largest_mu(self) -> float:
-        return min(LARGEST_MU, HEAVIEST * self.descent.variation / self.descent.state.gaps.size)
+        state = self.descent.state
+        variation = max(float(abs(state.point.g).dot(state.point.sizes)), 1.0)
+        return min(LARGEST_MU, HEAVIEST * variation / state.gaps.size)
 
     def _forces(self) -> Vector:
         return self.descent.barrier.forces(self.descent.state.gaps, self.descent.mu)
