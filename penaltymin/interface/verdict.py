@@ -34,6 +34,8 @@ MOST_GROWTH = 1e4
 NEARLY_FEASIBLE = 1e-6
 # The most that inexact derivatives may excuse, relative to the gradient.
 MOST_EXCUSED = 2e-4
+# A row that has grown vast on a drift towards infinity must be met this much more closely.
+DRIFTED = 1e-3
 
 
 @dataclass(slots=True)
@@ -150,7 +152,7 @@ class Verdict:
         Near a pole, slopes hold over no distance, and they multiply the stand-in for a variable at
         zero. So the row must vary that much with the variables' own values, and over a probe.
         """
-        own = abs(point.J).dot(abs(point.x))
+        own = DRIFTED * abs(point.J).dot(abs(point.x))
         probed = secants(point, PROBE).rows * max(POLE / (self.feasibility_tolerance + TINY), 100)
         proven = np.where(probed > 0, np.minimum(own, probed), own)
         at_first = self._first_scales.rows / point.problem.scales.rows
