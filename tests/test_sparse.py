@@ -333,14 +333,22 @@ def test_other_units(blocks, objective, rows):
     assert_minimum(result, objective * controlled().fun)
 
 
-def test_a_solution_far_below_the_scales_keeps_its_accuracy():
-    """A start of zero says nothing of the units, and hundreds of small gaps add up."""
-    t = np.linspace(0, 1, SMALL)
-    target = np.sqrt(t) + 0.1 * np.sin(np.arange(SMALL))
-    convex = LinearConstraint(differences(SMALL - 1) @ differences(SMALL), 0, np.inf)
-    least = solve(**nearest(target, constraints=convex)).fun
-    for unit in (1e-2, 3e-3, 1e-3):
-        assert_minimum(solve(**nearest(unit * target, constraints=convex)), unit**2 * least, 1e-5)
+@pytest.mark.parametrize("unit", [1e-2, 1e-3, 1e-4])
+def test_variables_far_below_their_scale_keep_the_accuracy(unit):
+    """Total variation, with the jumps in other units, of which their zero start says nothing."""
+    signal = 200 * np.sign(np.sin(np.arange(SMALL) / 50)) + 30 * np.sin(np.arange(SMALL))
+    change, same = differences(SMALL), sparse.eye_array(SMALL - 1)
+
+    def denoised(unit):
+        rows = sparse.block_array([[change, same / unit], [-change, same / unit]])
+        return solve(
+            fun=lambda z: np.sum((z[:SMALL] - signal) ** 2) + 500 * z[SMALL:].sum() / unit,
+            jac=lambda z: np.append(2 * (z[:SMALL] - signal), np.full(SMALL - 1, 500 / unit)),
+            x0=np.append(signal, np.zeros(SMALL - 1)),
+            constraints=LinearConstraint(rows, 0, np.inf),
+        )
+
+    assert_minimum(denoised(unit), denoised(1.0).fun, rtol=1e-5)
 
 
 def test_first_order_updates_solve_sparse_problems():

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import EPS, TINY, Vector, largest
-from ...problem.neighbourhood import OBJECTIVE_SHARE, reach
+from ...problem.neighbourhood import reach
 from ...problem.optimality import stationarity
 from ...problem.point import Point
 from ...subproblems.newton_system import NewtonSystem
@@ -34,7 +34,8 @@ PLAUSIBLE = 1e3
 FLAT = 1e-6
 # Damping in proportion to mu, against the barrier's push along flat directions.
 PROX = 0.1
-GAP = 1e-6
+# The sum of the products that is negligible, and the share of a scale that counts, being a guess.
+GAP, TRUSTED = 1e-6, 1e-4
 # A step shorter than this is not cut for its curvature, so damping would not help it.
 DAMPED_FROM = 1e-2
 
@@ -67,8 +68,8 @@ class InteriorDescent:
     @property
     def has_closed_gap(self) -> bool:
         """Whether all the products together are negligible. The verdict sees only the largest."""
-        sizes = reach(self.point, OBJECTIVE_SHARE)  # the scales may be far too large
-        variation = max(abs(self.point.g).dot(sizes), min(largest(sizes), 1.0))
+        point, sizes = self.point, reach(self.point, TRUSTED)
+        variation = max(abs(point.g).dot(sizes), min(abs(point.f), 1.0), TRUSTED * largest(sizes))
         return self.state.gaps.dot(self.state.duals) <= GAP * variation or self.mu <= self.least_mu
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
