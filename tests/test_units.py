@@ -149,3 +149,13 @@ def test_a_distant_start_does_not_loosen_the_verdict(distance, power):
         x0=distance * np.array([1.3, 0.7, 2.1]),
     )
     assert_solved_at(result, TARGET)
+
+
+@pytest.mark.parametrize("nearly_zero", [1e-30, 1e-12])
+def test_a_start_filled_with_a_tiny_number_stands_for_zero(nearly_zero):
+    """Only the first row can show that; the others respond at any size."""
+    rows = eq(lambda x: [x[0] + x[1] - 4, x[2] - x[0] * x[1], x[3] - 2 * x[2]])
+    call = {"fun": lambda x: -x[3], "x0": np.full(4, nearly_zero), "constraints": rows}
+    result = solve(**call, bounds=[(0, None)] * 4)
+    assert_solved_at(result, [2, 2, 4, 8], atol=1e-3)
+    assert result.nit < 15

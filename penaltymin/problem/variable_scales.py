@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import TINY, Mask, Matrix, Vector, clip, dense, largest
+from .neighbourhood import secants
 from .point import Point
 
 # Sizes within this standard deviation share one scale: the caller's geometry is usually deliberate.
@@ -18,6 +19,8 @@ WIDEST = 1e5
 UNRESOLVED = 1e-6
 # A size this far below the largest is believed only if some function responds on that scale.
 SUSPECT = 10.0
+# A row is deaf if it varies by less than this share of its violation.
+DEAF = 1e-5
 # Columns whose weights lie within this of each other need no fit.
 BALANCED = 3.0
 # The fit: the weight of a size and of the pull towards the mean, beside 1 for each slope.
@@ -58,9 +61,18 @@ def rounding_residue(point: Point, sizes: Sizes) -> Mask | None:
     own = np.exp2(sizes.logs) / point.problem.scales.variables
     limits, values = point.problem.model.limit / point.problem.scales.rows, point.c
     slopes, J = abs(point.g) * own, abs(point.J)
-    row_sizes = J.dot(np.where(sizes.known, own, 1.0)) + abs(values) + abs(limits) + TINY
+    variation = J.dot(np.where(sizes.known, own, 1.0))
+    row_sizes = variation + abs(values) + abs(limits) + TINY
     response = slopes / (largest(slopes) + abs(point.f) + TINY) + own * J.T.dot(1 / row_sizes)
     residue = suspect & (response < UNRESOLVED)
+    # If a violated row is deaf to its tiny variables, the caller filled x0 with such numbers. Each
+    # then stands for zero wherever it occurs, though homogeneous rows respond at any size.
+    least_heard = DEAF * abs(point.violation)
+    if (deaf := variation < least_heard).any():
+        deaf &= secants(point, 1.0).rows < least_heard
+        is_unseen = (deaf & (variation == 0) & point.problem.differenced_rows).any()
+        if (witnesses := suspect & (is_unseen | (J.T.dot(deaf) > 0))).any():
+            residue = suspect & np.isin(sizes.logs, sizes.logs[residue | witnesses])
     return residue if residue.any() else None
 
 
