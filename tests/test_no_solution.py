@@ -93,3 +93,36 @@ def test_falling_only_where_infeasible_is_not_called_unbounded():
     """The augmented Lagrangian of this problem has no lower limit, for any penalty."""
     result = solve(fun=lambda x: -(x[0] ** 5), x0=[3.0], constraints=ineq(lambda x: 1 - x[0]))
     assert_solved_at(result, [1])
+
+
+def test_falling_along_a_steep_valley_is_no_success():
+    def gradient(x):
+        return 10 * (x[0] + x[1]) ** 9 + np.array([1.0, 0.0])
+
+    result = solve(fun=lambda x: (x[0] + x[1]) ** 10 + x[0], jac=gradient, x0=[1.0, 1.0])
+    assert not result.success
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rows_that_only_agree_from_far_away_are_not_met(seed):
+    """No circle passes through these points, but a vast one misses by little of its radius."""
+    points = np.array([[0, 0], [1, 0.3], [2, -0.3], [3, 0.3], [4, -0.3], [5, 0]])
+
+    def gaps(x):
+        return np.hypot(*(points - x[:2]).T) - x[2]
+
+    def jacobian(x):
+        offsets = x[:2] - points
+        return np.column_stack([offsets / np.hypot(*offsets.T)[:, None], -np.ones(6)])
+
+    x0 = np.random.default_rng(seed).uniform(5, 20, 3)
+    result = solve(fun=lambda x: 0.0, x0=x0, constraints=eq(gaps, jac=jacobian))
+    assert not result.success
+
+
+def test_a_violation_too_large_to_square_is_no_error():
+    rows = eq(lambda x: [np.exp(x[0]) + 1, 1e-160 * x[1] - 1], jac=None)
+    result = solve(
+        fun=lambda x: 0.0, x0=[1.0, 1.0], constraints=rows, options={"constr_scale": 1e-160}
+    )
+    assert not result.success

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import EPS, TINY, Vector, highest, largest
-from ..problem.neighbourhood import Neighbourhood, lent, magnitudes, reach, secants
+from ..problem.neighbourhood import LENT, Neighbourhood, lent, magnitudes, reach, secants
 from ..problem.noise import gradient_error, row_noise
 from ..problem.optimality import complementarity, room_downhill, stationarity
 from ..problem.point import Point
@@ -29,13 +29,13 @@ ZERO = 1e-12
 # At a pole, a row changes over the probe by about its own value.
 POLE = 1e-2 * PROBE
 CLEARLY_INFEASIBLE = 1e-4  # beyond what better differences could mend
-# A row's magnitude is believed without proof up to this many times its scale at the start.
+# A function's magnitude is believed without proof up to this many times its scale at the start.
 MOST_GROWTH = 1e4
 NEARLY_FEASIBLE = 1e-6
 # The most that inexact derivatives may excuse, relative to the gradient.
 MOST_EXCUSED = 2e-4
 # A row that has grown vast on a drift towards infinity must be met this much more closely.
-DRIFTED = 1e-3
+DRIFTED = 1e-4
 
 
 @dataclass(slots=True)
@@ -115,12 +115,16 @@ class Verdict:
         iterate = min(iterate, refitted, key=lambda candidate: candidate.error)
         downhill = -point.lagrangian_gradient(iterate.multipliers)
         walls = secants(point, PROBE, downhill).objective
-        objective = max(objective, walls if abs(point.f) < ZERO * walls else lent(point, walls))
+        # Far out along a valley, any value is small beside the walls.
+        at_first = self._first_scales.objective / point.problem.scales.objective
+        is_zero = abs(point.f) < ZERO * min(walls, MOST_GROWTH * at_first)
+        objective = max(objective, walls if is_zero else lent(point, walls))
         residuals = self._residuals(iterate, objective, rows)
-        enough = self.optimality_tolerance * objective
         if _error_near_origin(iterate) <= self.optimality_tolerance:
             residuals.optimality = 0.0
         elif not self.is_met(residuals):
+            # A valley's walls can dwarf a slope along its floor that still changes f itself.
+            enough = self.optimality_tolerance * max(lent(point, objective), LENT * objective)
             hull = hull_of_gradients(iterate, objective, enough)
             if hull is not None:
                 iterate, residuals.optimality = replace(iterate, multipliers=hull), 0.0

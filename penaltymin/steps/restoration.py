@@ -35,7 +35,7 @@ def restore(point: Point) -> Iterator[Point]:
     mark, slow = math.inf, 0
     while slow < SLOW_STEPS:
         size = float(np.linalg.norm(descent.point.violation))
-        if size == 0:
+        if not 0 < size < math.inf:
             return
         mark, slow = (size, 0) if size < 0.99 * mark else (mark, slow + 1)
         if slow > 1 and is_violation_stationary(descent.point):
