@@ -16,8 +16,8 @@ STIFF, STIFFENING, STIFFEST = 1e10, 1e3, 1e19
 LEAST_STIFFENED = 1e-12
 # A barrier problem counts as solved at an error of this many times mu.
 SOLVED = 10.0
-# Mehrotra's rule may not put mu further than this below the error. But a long step always lets
-# mu fall by the second factor, since the error may be only the barrier's push on a flat direction.
+# Mehrotra's rule may not put mu further than this below the error. But after a long Newton step
+# mu may fall by the second factor: the error may be only the barrier's push on a flat direction.
 LEAD, LEAST_FALL = 0.005, 0.2
 # Steps are given up when the line search needs a shorter one, or after a run of short ones.
 SHORTEST = 1e-4
@@ -190,7 +190,8 @@ class PathFollowing:
         primal, dual = longest(gaps, affine.gaps), longest(duals, affine.duals)
         mean = float(state.products.mean())
         reached = (gaps + primal * affine.gaps).dot(duals + dual * affine.duals) / gaps.size
-        wary = min(LEAD * error / mean, 1.0 if descent.was_blocked else LEAST_FALL)
+        was_long = descent.problem.has_all_hessians and not descent.was_blocked
+        wary = min(LEAD * error / mean, LEAST_FALL if was_long else 1.0)
         mu = mean * min(max((reached / mean) ** 3, wary, 1e-4), 1.0)
         descent.mu, self._filter = max(min(mu, self._largest_mu()), descent.least_mu), []
         step = model.step(self._forces() - affine.gaps * affine.duals / gaps)
