@@ -68,8 +68,8 @@ class InteriorDescent:
     @property
     def has_closed_gap(self) -> bool:
         """Whether all the products together are negligible. The verdict sees only the largest."""
-        point, sizes = self.point, reach(self.point, TRUSTED)
-        variation = max(abs(point.g).dot(sizes), min(abs(point.f), 1.0), TRUSTED * largest(sizes))
+        point, least = self.point, TRUSTED * largest(reach(self.point, TRUSTED))
+        variation = max(abs(point.g).dot(abs(point.x)), min(abs(point.f), 1.0), least)
         return self.state.gaps.dot(self.state.duals) <= GAP * variation or self.mu <= self.least_mu
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
