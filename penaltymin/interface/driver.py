@@ -24,6 +24,7 @@ from .blind_spots import (
 )
 from .feasibility import end_if_unbounded, regain_feasibility
 from .headway import Headway, has_run_away, has_stopped_falling, has_stopped_moving
+from .lingering import Lingering
 from .run import Ended, Run
 from .status import Status
 from .verdict import CLEARLY_INFEASIBLE, Residuals
@@ -51,6 +52,7 @@ class Driver:
         self.run, self.steps, self.handling, self.manual = run, steps, handling, manual
         self._rescales_left = MOST_RESCALES if handling.rescales else 0
         self._stretches_left = MOST_STRETCHES if manual.variables is None else 0
+        self._lingering = Lingering(run.verdict, run.first.point.problem)
         self._attempt = 0
         self._noise_is_known = False
 
@@ -104,11 +106,11 @@ class Driver:
 
     def _has_converged(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> bool:
         verdict, ftol = self.run.verdict, self.run.options.ftol
-        if not verdict.is_feasible(residuals):
-            return False
-        if ftol and has_stopped_falling(previous, iterate, residuals, ftol):
+        is_feasible = verdict.is_feasible(residuals)
+        if ftol and is_feasible and has_stopped_falling(previous, iterate, residuals, ftol):
             verdict.settle_for(residuals)
-        return verdict.is_done(iterate, residuals) or (
+            self._lingering.stop()
+        return self._lingering.is_done(iterate, residuals) or (
             verdict.is_met(residuals) and self.run.limit_reached is not None
         )
 
@@ -120,7 +122,7 @@ class Driver:
             is_flat_by_differences(point)
             or is_biased_by_differences(iterate, tolerance * magnitude)
         ):
-            run.verdict.stop_lingering()
+            self._lingering.stop()
             return _with_central_differences(iterate)
         if is_flat_by_differences(point) and (noisy := self._with_noise_known(iterate)):
             return noisy

@@ -1,6 +1,5 @@
 """The one test of success, the same for every method and in any units."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,21 +7,13 @@ import numpy as np
 from ..arrays import EPS, TINY, Vector, highest, largest
 from ..problem.neighbourhood import LENT, Neighbourhood, lent, magnitudes, reach, secants
 from ..problem.noise import gradient_error, row_noise
-from ..problem.optimality import complementarity, room_downhill, stationarity
+from ..problem.optimality import complementarity, stationarity
 from ..problem.point import Point
 from ..problem.problem import Problem
 from ..steps.hull import hull_of_gradients, nearest_multipliers
 from ..steps.iterate import Iterate
 from .options import Options
 
-# While steps still help, a run goes on to these shares of the tolerances on optimality and
-# feasibility, and to this multiple of the first in the gaps to the bounds.
-OPTIMALITY_AIM, FEASIBILITY_AIM, GAP_AIM = 0.05, 0.01, 10.0
-# Steps help optimality if the last cut its error by this factor, and by the second for each
-# variable if gradients are differenced.
-HELPFUL, HELPFUL_PER_VARIABLE = 0.1, 0.01
-# A run settles for the tolerances themselves after this many iterates within them that gain little.
-LINGER = 3
 PROBE = 1e-2
 # A value below this share of the slopes around it is zero.
 ZERO = 1e-12
@@ -55,15 +46,11 @@ class Verdict:
         self.feasibility_tolerance = options.feasibility_tolerance
         self._first_scales = problem.scales
         self._neighbourhood = Neighbourhood(problem.scales)
-        self._helpful = HELPFUL * HELPFUL_PER_VARIABLE ** (problem.n * problem.is_differenced)
-        self._lingered, self._least_optimality = 0, math.inf
-        self._previous_optimality = self._optimality = math.inf
 
     def measure(self, iterate: Iterate) -> Residuals:
         """The residuals of the run's next iterate."""
         point, neighbourhood = iterate.point, self._neighbourhood
         residuals = self._residuals(iterate, *neighbourhood.visit(point))
-        self._previous_optimality, self._optimality = self._optimality, residuals.optimality
         if self.is_feasible(residuals) and not self.is_met(residuals):
             wanted = iterate.error / (self.optimality_tolerance + TINY)
             if neighbourhood.survey(point, wanted):
@@ -79,24 +66,6 @@ class Verdict:
     def settle_for(self, residuals: Residuals) -> None:
         """Accept this much error from now on, because the caller's `ftol` allows it."""
         self.optimality_tolerance = max(self.optimality_tolerance, 2 * residuals.optimality)
-        self.stop_lingering()
-
-    def stop_lingering(self) -> None:
-        """From now on, be done as soon as the tolerances are met."""
-        self._lingered = LINGER + 1
-
-    def is_done(self, iterate: Iterate, residuals: Residuals) -> bool:
-        """Whether the tolerances are met and going on is not worth the evaluations."""
-        if not self.is_met(residuals):
-            return False
-        self._lingered += residuals.optimality >= self._least_optimality / 2
-        self._least_optimality = min(self._least_optimality, residuals.optimality)
-        is_slow = residuals.optimality > self._helpful * self._previous_optimality
-        return self._lingered > LINGER or (
-            (is_slow or residuals.optimality <= OPTIMALITY_AIM * self.optimality_tolerance)
-            and residuals.infeasibility <= FEASIBILITY_AIM * self.feasibility_tolerance
-            and _gap_to_bounds(iterate, residuals) <= GAP_AIM * self.optimality_tolerance
-        )
 
     def examine(self, iterate: Iterate) -> tuple[Iterate, Residuals]:
         """Measure a point where the method stopped, sparing no evaluations.
@@ -140,7 +109,7 @@ class Verdict:
     def _residuals(self, iterate: Iterate, objective: float, rows: Vector) -> Residuals:
         point = iterate.point
         error, violation = iterate.error, abs(point.violation)
-        if error <= 10 * MOST_EXCUSED * objective:
+        if error <= (self.optimality_tolerance + MOST_EXCUSED) * objective:
             excused = gradient_error(point, iterate.multipliers)
             error = max(error - min(excused, MOST_EXCUSED * objective), 0.0)
         violation -= row_noise(point)
@@ -161,20 +130,6 @@ class Verdict:
         proven = np.where(probed > 0, np.minimum(own, probed), own)
         at_first = self._first_scales.rows / point.problem.scales.rows
         return np.maximum(proven, MOST_GROWTH * at_first)
-
-
-def _gap_to_bounds(iterate: Iterate, residuals: Residuals) -> float:
-    """How far a variable is from a bound that it is still sliding towards.
-
-    Stationarity takes the product of slope and gap, which leaves x with only half its digits at
-    a minimum that just touches a bound. A sparse run's barrier cannot do better.
-    """
-    point = iterate.point
-    if point.problem.is_sparse or not point.problem.model.is_bounded:
-        return 0.0
-    gradient = point.lagrangian_gradient(iterate.multipliers)
-    slopes = abs(gradient) * point.sizes / residuals.objective_magnitude
-    return highest(np.minimum(slopes, room_downhill(point, gradient) / point.sizes))
 
 
 def _error_near_origin(iterate: Iterate) -> float:
