@@ -70,7 +70,7 @@ def warm_x(x0: Any, earlier: Mapping[str, Any]) -> Any:
 def looks_sparse(model: Model, options: Options) -> bool:
     """Whether the problem is better solved without dense matrices."""
     if options.sparse_jacobian is not None:
-        return bool(options.sparse_jacobian)
+        return bool(options.sparse_jacobian and model.free.size)
     return is_better_sparse(model, (options.jac_sparsity, options.hess_sparsity))
 
 

@@ -18,6 +18,9 @@ VALUE_SHARE = 0.01
 DRIFT = 300.0
 # A slope that is not within this factor of the value may be zero but for rounding.
 TELLING = 1e6
+# The objective's scale must leave room to return from a spot where its slope underflows.
+LEAST_POWER, MOST_POWER = -700, 1000
+# A differenced row this much flatter than its scale is probed for its real slope.
 SPURIOUS = 1e-4
 SUNK, CHANGING = 1e-3, 1e-6
 
@@ -120,9 +123,10 @@ def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float
             slopes = _secants(point).rows
             rows = np.where(suspect & (slopes > DRIFT * rows), slopes, rows)
     rows[rows == 0] = 1.0
+    power = math.log2(old.objective) + (math.log2(objective) if objective > 0 else 0.0)
     return Scales(
         old.variables * stretch,
-        manual.objective or 2.0 ** round(min(math.log2(old.objective) + math.log2(objective), 1e3)),
+        manual.objective or 2.0 ** round(min(max(power, LEAST_POWER), MOST_POWER)),
         old.rows * power_of_two(rows) if manual.rows is None else manual.rows,
     )
 

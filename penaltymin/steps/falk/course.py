@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from ...arrays import TINY
 from ...problem.point import Point
 from .convexity import shows_concavity
 from .fence import Fence
@@ -40,7 +41,7 @@ class Course:
     def end_pass(self, level: float, power: int) -> None:
         """Record X(r), and take a secant step towards the root of rho'(r) = -pi from above."""
         assert self.reward is not None
-        r = self.reward.rate(level)
+        r = max(self.reward.rate(level), TINY)
         following = 0.5 * r if math.isnan(self.level) else self._secant_step(r, level)
         self.r, self.level = r, level
         edge = r * level / following
@@ -53,7 +54,7 @@ class Course:
         # As pi falls by the share u, r falls by e u. Solve (1 - e u) (1 - u) = AIMED_SHARE.
         e = min(slope * level / r, 1e12)
         u = 2 * (1 - AIMED_SHARE) / (1 + e + math.sqrt((1 - e) ** 2 + 4 * e * AIMED_SHARE))
-        return r * (1 - e * u)
+        return max(r * (1 - e * u), TINY)
 
     def offer(self, bound: float) -> None:
         if self.is_convex:

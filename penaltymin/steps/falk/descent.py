@@ -135,7 +135,7 @@ class InteriorDescent:
         hessian = self.hessian.estimate(self.point, self.multipliers)
         if self.hessian.is_definite:
             return hessian
-        flat = FLAT_SHARE * max(gap, RESOLUTION) / largest(self.point.sizes) ** 2
+        flat = FLAT_SHARE * max(gap, RESOLUTION) / max(largest(self.point.sizes), 1.0) ** 2
         return floored(hessian, max(flat, RESOLUTION * largest(hessian)))
 
     def _programme(self, model: TermModel, curvature: Matrix) -> QuadraticProgram:

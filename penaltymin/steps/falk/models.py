@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Vector, clip
+from ...arrays import TINY, Vector, clip
 from .reward import Guarded, Reward
 from .terms import SmoothTerm
 
@@ -60,7 +60,7 @@ def smooth_model(
     the model is that of the barrier.
     """
     level = term.value(units * slacks)
-    rate = reward.rate(level)
+    rate = max(reward.rate(level), TINY)  # it underflows where the slacks are vast
     own = rate * units * term.gradient(units * slacks)
     dual = clip(last, LEAST_RATIO * own, GREATEST_RATIO * own) if last.any() else own
     stiffness = (dual if reward.power == 1 else dual + np.sqrt(dual * own)) / slacks
