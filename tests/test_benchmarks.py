@@ -9,7 +9,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import OptimizeResult, approx_fprime
 
 import penaltymin
-from benchmarks import compare, dense, large, papers, profiles, records, report, runner, scoring
+from benchmarks import (
+    compare,
+    dense,
+    large,
+    papers,
+    profiles,
+    records,
+    report,
+    runner,
+    scoring,
+    warm,
+)
 from benchmarks.problem import Problem, perturbed
 from benchmarks.records import Job, Run, Setting
 from benchmarks.scoring import Outcome
@@ -152,3 +163,9 @@ def test_the_large_benchmark_agrees_with_ipopt(capsys):
     printed = capsys.readouterr().out
     assert printed.count("| yes") == 4
     assert "over the 2 that both solve" in printed and "Growth from 450 to 900" in printed
+
+
+def test_a_warm_start_needs_less_the_smaller_the_change():
+    model = papers.load("rosen_suzuki")
+    unchanged, changed = (warm.warm_over_cold(model, change) for change in (0.0, 0.01))
+    assert unchanged < changed < 0.5
