@@ -18,7 +18,7 @@ DAMPING = 0.2
 # by at most these factors at the first step and later, and by the last after a linear step.
 FIRST_SHRINK, LATER_SHRINK, FLAT = 1e-3, 0.25, 0.01
 # A rank-one update is taken if it multiplies the determinant by a factor between these.
-LEAST_GROWTH, MOST_GROWTH = 0.1, 10.0
+LEAST_GROWTH, MOST_GROWTH = 0.3, 10.0
 LEAST_COSINE = 1e-2
 
 
