@@ -19,7 +19,7 @@ from ..merit import Merit, merit_at
 # One more value is spent for each this many that a value and its gradient cost, up to a limit.
 VALUES_PER_ROUND, MOST_ROUNDS = 3, 6
 # The curvature changes by a factor between these, if it is off by this many times its own error.
-LEAST_RATIO, MOST_RATIO, SIGNIFICANT = 0.01, 30.0, 10.0
+LEAST_RATIO, MOST_RATIO, SIGNIFICANT = 1e-3, 300.0, 10.0
 # A new step is tried if it differs by this share of the old one.
 WORTHWHILE = 0.2
 
