@@ -3,6 +3,11 @@
 import numpy as np
 import pytest
 
+from penaltymin.interface.options import Options
+from penaltymin.interface.start import first_iterate
+from penaltymin.interface.verdict import Verdict
+from penaltymin.problem.scaling import ManualScales
+from penaltymin.problem.translate import Arguments, translate
 from tests.black_box import (
     NEAREST,
     TARGET,
@@ -90,3 +95,15 @@ def test_slight_noise_in_the_values_with_exact_gradients():
         )
     )
     assert_solved_at(result, NEAREST)
+
+
+@pytest.mark.parametrize(("violation", "is_excused"), [(1e-3, True), (0.5, False)])
+def test_measured_noise_excuses_only_a_small_violation(violation, is_excused):
+    """Samples taken near a pole scatter by far more than the row ever varied."""
+    row = {"type": "eq", "fun": lambda x: x[0] - 1}
+    model = translate(Arguments(np.sum, [1 + violation], (), None, None, None, None, row))
+    start = first_iterate(model, Options(), ManualScales(), is_sparse=False)
+    verdict = Verdict(Options(), start.point.problem)
+    noisy = start.moved_to(start.point.problem.changed(noise=np.array([0.0, 100.0])))
+    assert not verdict.is_feasible(verdict.measure(start))
+    assert verdict.is_feasible(verdict.measure(noisy)) == is_excused

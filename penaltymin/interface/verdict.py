@@ -25,6 +25,9 @@ MOST_GROWTH = 1e4
 NEARLY_FEASIBLE = 1e-6
 # The most that inexact derivatives may excuse, relative to the gradient.
 MOST_EXCUSED = 2e-4
+# The most that measured noise may excuse, relative to a row's scale at the start. Samples taken
+# near a pole scatter without limit.
+MOST_NOISE = 1e-2
 # A row that has grown vast on a drift towards infinity must be met this much more closely.
 DRIFTED = 1e-4
 
@@ -112,7 +115,10 @@ class Verdict:
         if error <= (self.optimality_tolerance + MOST_EXCUSED) * objective:
             excused = gradient_error(point, iterate.multipliers)
             error = max(error - min(excused, MOST_EXCUSED * objective), 0.0)
-        violation -= row_noise(point)
+        noise = row_noise(point)
+        if point.problem.noise is not None:
+            noise = np.minimum(noise, MOST_NOISE * self._first_rows(point))
+        violation -= noise
         infeasibility = highest(violation / rows)
         is_excused = 0 < infeasibility <= max(self.feasibility_tolerance, NEARLY_FEASIBLE)
         if is_excused and self.first_violation(point) > CLEARLY_INFEASIBLE:
@@ -128,8 +134,11 @@ class Verdict:
         own = DRIFTED * abs(point.J).dot(abs(point.x))
         probed = secants(point, PROBE).rows * max(POLE / (self.feasibility_tolerance + TINY), 100)
         proven = np.where(probed > 0, np.minimum(own, probed), own)
-        at_first = self._first_scales.rows / point.problem.scales.rows
-        return np.maximum(proven, MOST_GROWTH * at_first)
+        return np.maximum(proven, MOST_GROWTH * self._first_rows(point))
+
+    def _first_rows(self, point: Point) -> Vector:
+        """The rows' scales at the start, in the point's scales."""
+        return self._first_scales.rows / point.problem.scales.rows
 
 
 def _error_near_origin(iterate: Iterate) -> float:
