@@ -63,10 +63,9 @@ def search(
     def is_enough(value: float) -> bool:
         return value <= start + armijo * length * slope + (noise or 0.0)
 
-    def accepted(trial: Point | None) -> Point | None:
-        if trial is None or not is_enough(merit_at(merit, trial)):
-            return None
-        if trial.worst_violation > violation_limit or trial.key == point.key:
+    def accepted(trial: Point, value: float) -> Point | None:
+        is_near = is_enough(value) and trial.worst_violation <= violation_limit
+        if not is_near or trial.key == point.key:
             return None
         if direction.refine is not None:
             better = direction.refine(trial)
@@ -78,17 +77,19 @@ def search(
         if not (length * size > EPS or length * size > EPS * largest(point.x)):
             return None
         trial = moved(point, step if length == 1 else length * step)
-        found = accepted(trial)
+        value = merit_at(merit, trial)
+        found = accepted(trial, value)
         if found is None and noise is None:
             # Where the values cannot tell, a full step is trusted to its derivatives.
             noise = NOISE_MARGIN * point.noise(direction.multipliers)
-            found = accepted(trial)
+            found = accepted(trial, value)
         if found is None:
-            found = accepted(_corrected(point, trial, merit, direction, length, is_enough))
+            corrected = _corrected(point, trial, merit, direction, length, is_enough)
+            found = None if corrected is None else accepted(corrected, merit_at(merit, corrected))
         if found is not None:
             return found, length
         noise = 0.0
-        length *= _cut(merit_at(merit, trial) - start, length * slope)
+        length *= _cut(value - start, length * slope)
         if point.problem.has_forward_differences and length * size < UNGUIDED:
             return None
     return None
