@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import largest
 from ..steps.interior.descent import FIRST_MU, InteriorDescent
-from ..steps.interior.path_following import PathFollowing
+from ..steps.interior.path_following import NEARLY_FEASIBLE, PathFollowing
 from ..steps.iterate import Iterate, Steps
 from ..steps.merit import AugmentedLagrangian
 from .augmented_lagrangian import ALPHA, AugmentedLagrangianOptions, LimitedPenalty
@@ -20,7 +20,6 @@ PLAUSIBLE = 1e3
 ENTRY = 10.0
 # It rises, up to the last of these, at this many times their goal or after these steps short of it.
 ASTRAY, PATIENCE, STIFFEST = 4.0, 8, 1e10
-NEARLY_FEASIBLE = 1e-6
 
 
 def primal_dual(

@@ -47,8 +47,15 @@ def secants(point: Point, length: float, direction: Vector | None = None) -> Mag
     for way in (step, -step):
         near = problem.at(clip(point.x + way, problem.lower, problem.upper))
         if near.defined and near.key != point.key:
-            return Magnitudes(abs(near.f - point.f) / length, abs(near.c - point.c) / length)
+            return slopes_towards(point, near, length)
     return Magnitudes(0.0, np.zeros(problem.m))
+
+
+def slopes_towards(point: Point, near: Point, length: float) -> Magnitudes:
+    """Each function's change on the way to a probe, over its length; zero if it is undefined."""
+    if not near.defined:
+        return Magnitudes(0.0, np.zeros(point.problem.m))
+    return Magnitudes(abs(near.f - point.f) / length, abs(near.c - point.c) / length)
 
 
 def lent(point: Point, nearby: float) -> float:
@@ -103,7 +110,7 @@ class Neighbourhood:
         share = NEARBY / max(_distance(point, far.x), NEARBY)
         problem = point.problem
         near = problem.at(clip(point.x + share * (far.x - point.x), problem.lower, problem.upper))
-        slope = min(abs(near.f - point.f) / NEARBY, far.seen.objective) if near.defined else 0.0
+        slope = min(slopes_towards(point, near, NEARBY).objective, far.seen.objective)
         self._landmarks[0] = Landmark(x, Magnitudes(max(own.objective, slope), own.rows))
         return True
 

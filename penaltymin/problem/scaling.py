@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import TINY, Mask, Matrix, Vector, clip, largest
 from .model import Model
-from .neighbourhood import LEAST_EXTENT, NEARBY, Magnitudes, reach
+from .neighbourhood import LEAST_EXTENT, NEARBY, Magnitudes, reach, slopes_towards
 from .point import Point
 from .problem import Scales
 from .variable_scales import Sizes, fitted_logs
@@ -105,9 +105,7 @@ def _secants(point: Point) -> Magnitudes:
     step = NEARBY * point.sizes * np.random.default_rng(0).uniform(0.5, 1, problem.n)
     step[problem.upper - point.x < point.x - problem.lower] *= -1
     near = problem.at(clip(point.x + step, problem.lower, problem.upper))
-    if not near.defined:
-        return Magnitudes(0.0, np.zeros(problem.m))
-    return Magnitudes(abs(near.f - point.f) / NEARBY, abs(near.c - point.c) / NEARBY)
+    return slopes_towards(point, near, NEARBY)
 
 
 def _stretched(point: Point, manual: ManualScales, stretch: Vector, least: float) -> Scales:
