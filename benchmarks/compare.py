@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import TypeVar
 
 import penaltymin
-from benchmarks import lasserre, profiles, records, report, runner, solvers
-from benchmarks.records import DERIVATIVES, Job, Runs, Setting
+from benchmarks.harness import profiles, records, report, runner, solvers
+from benchmarks.harness.records import DERIVATIVES, Job, Runs, Setting
+from benchmarks.papers import lasserre
 
 T = TypeVar("T")
 
@@ -57,7 +58,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     args = parser.parse_args(arguments)
     args.methods = [] if args.peers_only else args.methods
     args.peers = solvers.installed_peers() if args.peers is None else args.peers
-    args.problems = importlib.import_module(f"benchmarks.{args.suite}")
+    args.problems = importlib.import_module(f"benchmarks.{args.suite}.models")
     if args.suite == "cutest" and not find_spec("optiprofiler"):
         parser.error('the cutest suite needs its extra: pip install ".[cutest]"')
     if missing := set(args.peers) - set(solvers.installed_peers()):

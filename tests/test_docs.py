@@ -12,13 +12,12 @@ import pytest
 from scipy.optimize import minimize
 
 import penaltymin
-from penaltymin.interface.method import Method
 from penaltymin.interface.options import WITHOUT_MEANING, Options
+from tests.support.methods import METHODS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = sorted(ROOT.glob("examples/*.py"))
-METHODS = [name for name in penaltymin.__all__ if isinstance(getattr(penaltymin, name), Method)]
 
 
 def text_of(page):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Vector
+from ..problem.groups import Groups
 from ..problem.model import Model
-from ..problem.pieces import Groups
 from .keywords import checked_point, model_at, options_of
-from .sizes import typical_sizes, values_at
+from .variable_sizes import typical_sizes, values_at
 
 GRID = 101
 LEVELS = 14

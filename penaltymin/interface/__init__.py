@@ -1,1 +1,1 @@
-"""The `method=` callables: options, the run loop, the verdict and the result."""
+"""scipy's protocol: the `method=` callable, its options, callbacks and result."""

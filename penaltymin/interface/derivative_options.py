@@ -1,10 +1,10 @@
 """Turns the options about missing derivatives into `Differences`."""
 
-from ..problem.differences import Differences
-from ..problem.hessian_sources import SCHEMES
+from ..problem.derivatives.differences import Differences
+from ..problem.derivatives.patterns import attach_patterns
+from ..problem.derivatives.prefetch import Prefetcher
+from ..problem.hessian_forms import SCHEMES
 from ..problem.model import Model
-from ..problem.patterns import attach_patterns
-from ..problem.prefetch import Prefetcher
 from .options import Options
 
 

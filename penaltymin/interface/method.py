@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,18 @@ from scipy.optimize import OptimizeResult
 from ..problem.model import Model
 from ..problem.problem import Problem
 from ..problem.translate import Arguments, translate
+from ..run.driver import Driver, Handling
+from ..run.ledger import Ended, Run
+from ..run.status import Status
 from ..steps.iterate import Iterate, Steps
 from ..validation import refuse_if_too_large
+from ..verdict.verdict import Verdict
 from ..workers import worker_map
-from .diagnosis import explain
-from .driver import Driver, Handling
+from .messages import explain
 from .observers import Observer, observers_for
 from .options import Options, parse_options
 from .result import describe, remembered_hessian, variable_scales
-from .run import Ended, Run
 from .start import first_iterate, looks_sparse, manual_scales, warm_x
-from .status import Status
 
 
 class Method:
@@ -86,7 +88,10 @@ class Method:
             manual = manual_scales(model, options)
             is_sparse = self.is_sparse(model, options, own)
             start = first_iterate(model, options, manual, is_sparse, self.problem_class(own))
-            run = Run(start, options, observers, self.describe)
+            tolerances = options.optimality_tolerance, options.feasibility_tolerance
+            verdict = Verdict(start.point.problem, *tolerances)
+            watchers = [partial(self._show, observer) for observer in observers]
+            run = Run(start, verdict, options.limits, [*watchers])
             driver = Driver(run, lambda start: self.steps(start, own), self.handling, manual)
             try:
                 return self._result(run, driver.drive(began))
@@ -115,6 +120,9 @@ class Method:
     def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
         result = describe(iterate, nit)
         return OptimizeResult(self.fields | result) if self.fields else result
+
+    def _show(self, observer: Observer, iterate: Iterate, nit: int) -> None:
+        observer.step(self.describe(iterate, nit))
 
     def _result(self, run: Run, ended: Ended) -> OptimizeResult:
         final = ended.iterate or run.best

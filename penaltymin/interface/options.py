@@ -9,7 +9,8 @@ from typing import Any
 
 from scipy.optimize import OptimizeWarning
 
-from ..problem.hessian_sources import SCHEMES
+from ..problem.hessian_forms import SCHEMES
+from ..run.ledger import Limits
 from ..validation import check_choice, check_number
 
 DEFAULT_GTOL = 1e-6
@@ -66,6 +67,10 @@ class Options:
             isinstance(self.warm_start, Mapping) and "x" in self.warm_start
         ):
             raise ValueError("Option `warm_start` must be the result of an earlier run.")
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.maxiter, self.maxfev, self.maxtime, self.ftol, self.xtol)
 
     @property
     def optimality_tolerance(self) -> float:

@@ -10,11 +10,10 @@ from scipy import sparse
 from ..arrays import Vector, dense
 from ..problem.functions import key_of
 from ..problem.model import Model
-from ..problem.point import Point
-from ..problem.problem import Problem
-from ..problem.scaling import ManualScales, provisional_scales, scales_at, start_sizes
+from ..problem.problem import Point, Problem
+from ..problem.scaling.scales import ManualScales, provisional_scales, scales_at, start_sizes
+from ..problem.scaling.variable_sizes import rounding_residue
 from ..problem.storage import is_better_sparse
-from ..problem.variable_scales import rounding_residue
 from ..steps.curvature.convexify import exceeds
 from ..steps.curvature.models import DefiniteSR1
 from ..steps.iterate import Iterate

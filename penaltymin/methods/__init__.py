@@ -1,1 +1,1 @@
-"""The methods, each a generator of iterates."""
+"""The methods, one package for each family. A family's `callables.py` faces scipy."""

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import EPS, ZERO, Matrix, Vector, is_finite
 from ..validation import refuse_if_too_large
-from .colouring import Colouring
+from .derivatives.colouring import Colouring
 
 FLOAT = np.dtype(float)
 MEMO_BYTES = 2**26

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import ZERO, Vector, largest
-from .point import Point
+from .problem import Point
 
 
 def stationarity(point: Point, gradient: Vector, sizes: Vector | None = None) -> float:

@@ -1,15 +1,17 @@
-"""The internal form that methods work on: scaled, and without the fixed variables."""
+"""The internal form that methods work on, scaled and without fixed variables, and its points."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..arrays import EPS, Mask, Matrix, Vector
-from .differences import Differences
+from ..arrays import EPS, ONE, Mask, Matrix, Vector, dense, is_finite, largest
+from .assembly import Assembly, DenseAssembly, SparseAssembly
+from .derivatives.differences import Differences
+from .functions import key_of
 from .model import Model
-from .point import Point
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +52,11 @@ class Problem:
         self.gradient_factors: Vector = units / self.scales.objective
         self.is_differenced = any(function.jac is None for function in model.functions)
 
-    def at(self, x: Vector) -> Point:
+    def at(self, x: Vector) -> "Point":
         """Evaluate the functions at x, which must lie inside the bounds."""
         return Point(self, x)
 
-    def at_user(self, user_x: Vector) -> Point:
+    def at_user(self, user_x: Vector) -> "Point":
         return Point(self, user_x[self.model.free] / self.scales.variables)
 
     def to_user(self, x: Vector) -> Vector:
@@ -80,9 +82,9 @@ class Problem:
         return self.model.kept
 
     @cached_property
-    def jacobian_factors(self) -> Matrix:
-        """What the entries of a dense Jacobian are multiplied by."""
-        return self.row_factors[:, None] * self.scales.variables
+    def assembly(self) -> Assembly:
+        kind = SparseAssembly if self.is_sparse else DenseAssembly
+        return kind(self.model, self.scales.variables, self.row_factors)
 
     @cached_property
     def row_rounding(self) -> Vector:
@@ -103,7 +105,7 @@ class Problem:
 
     @cached_property
     def without_hessian(self) -> Mask:
-        """For the objective and then each row, whether `Point.hessian` leaves it out."""
+        """For the objective and then each row, whether `given_hessian` leaves it out."""
         flags = [not function.has_hessian for function in self.model.functions]
         return np.concatenate([flags[:1], self.model.per_row(flags[1:])]).astype(bool)
 
@@ -121,3 +123,97 @@ class Problem:
             function.jac is None and self.differences.scheme_of(function) == "forward"
             for function in self.model.functions
         )
+
+
+class Point:
+    """The scaled x, objective f, rows c, gradient g and Jacobian J.
+
+    It is `defined` when f and c are finite and every `keep_feasible` row holds. Otherwise f is inf.
+    """
+
+    g: Vector
+    J: Matrix
+    user_jacobians: list[Matrix]  # of the objective and each constraint, in the caller's units
+    sizes: Vector  # how far each variable may sensibly move
+    objective_weights: Vector = np.ones(1)  # on the values that `fun` returns, in the Lagrangian
+
+    def __init__(self, problem: Problem, x: Vector) -> None:
+        model = problem.model
+        self.problem, self.x = problem, x
+        self.user_x = problem.to_user(x)
+        self.key = key_of(self.user_x)
+        self.f = self.user_f = math.inf
+        if model.has_kept and model.breached(self.user_x, self.key):
+            self.values = self._only_kept_values()
+        else:
+            self.values = model.values(self.user_x, self.key)
+            self.user_f = self._objective(model.objective.value(self.user_x, self.key))
+        self.c: Vector = (self.values[model.source] - model.limit) * problem.row_factors
+        self.violation: Vector = np.maximum(self.c, problem.floor)  # signed for equalities
+        self.worst_violation = largest(self.violation)
+        self.defined = math.isfinite(self.user_f) and is_finite(self.c)
+        if self.defined:
+            self.f = self.user_f / problem.scales.objective
+
+    def __getattr__(self, name: str) -> object:
+        # Reached only while an attribute is unset, so later reads cost nothing.
+        if name in ("g", "J", "user_jacobians"):
+            self._differentiate()
+        elif name == "sizes":
+            self.sizes = np.maximum(abs(self.x), ONE)
+        else:
+            raise AttributeError(name)
+        return self.__dict__[name]
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether the point is defined and its derivatives are finite."""
+        if not self.defined:
+            return False
+        entries = self.J.data if self.problem.is_sparse else self.J
+        return is_finite(self.g) and is_finite(entries)
+
+    @property
+    def user_sizes(self) -> Vector:
+        return abs(self.problem.to_user(self.sizes))
+
+    def lagrangian_gradient(self, multipliers: Vector) -> Vector:
+        return self.g + self.J.T.dot(multipliers)
+
+    def noise(self, multipliers: Vector) -> float:
+        """The likely rounding error in f + multipliers'c."""
+        problem = self.problem
+        weights = abs(multipliers)
+        terms = (
+            abs(self.f) + abs(self.g).dot(abs(self.x)) + weights.dot(abs(self.J).dot(abs(self.x)))
+        )
+        noise = EPS * terms + problem.model.objective.precision * abs(self.f)
+        if problem.noise is not None:
+            noise += problem.noise[0] / problem.scales.objective
+            noise += weights.dot(problem.noise[1:] / problem.scales.rows)
+        return float(noise)
+
+    def _objective(self, values: Vector) -> float:
+        return values.item()
+
+    def _differentiate(self) -> None:
+        problem, model = self.problem, self.problem.model
+        sizes = self.user_sizes if problem.is_differenced else self.user_x
+        self.user_jacobians = problem.differences.jacobians(model, self.user_x, self.key, sizes)
+        gradient, *blocks = self.user_jacobians
+        gradient = dense(gradient)[0]
+        gradient = gradient[model.free] if model.has_fixed else gradient
+        self.g = gradient * problem.gradient_factors
+        self.J = problem.assembly.jacobian(blocks)
+
+    def _only_kept_values(self) -> Vector:
+        """The values of the `keep_feasible` constraints up to the breached one; NaN elsewhere."""
+        model = self.problem.model
+        values = np.full(model.value_count, np.nan)
+        breached = model.breached(self.user_x, self.key)
+        for constraint, span in zip(model.constraints, model.spans, strict=True):
+            if constraint.keep_feasible.any():
+                values[span] = constraint.function.value(self.user_x, self.key)
+            if constraint is breached:
+                break
+        return values

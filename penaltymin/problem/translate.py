@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ..arrays import Vector, clip
 from .functions import Function, LinearFunction, key_of
-from .hessian_sources import SCHEMES, attach_hessian
+from .hessian_forms import SCHEMES, attach_hessian
 from .model import Constraint, Model
 
 

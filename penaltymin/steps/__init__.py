@@ -1,1 +1,1 @@
-"""The parts that methods share: Hessian models, merit functions and line searches."""
+"""What two or more families of methods use: Hessian models, merit functions and searches."""

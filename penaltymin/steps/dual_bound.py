@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Vector
-from ..problem.noise import gradient_error
-from ..problem.point import Point
+from ..problem.derivatives.noise import gradient_error
+from ..problem.problem import Point
 
 
 def greatest_fall(point: Point, multipliers: Vector, lower: Vector, upper: Vector) -> float:

@@ -6,8 +6,7 @@ from typing import Any
 
 from ..arrays import Vector
 from ..problem.optimality import kkt_error
-from ..problem.point import Point
-from ..problem.problem import Problem
+from ..problem.problem import Point, Problem
 from .curvature.models import HessianModel
 
 # A point this close to stationary is checked for negative curvature.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..arrays import EPS, Vector, clip, largest
-from ..problem.point import Point
+from ..problem.problem import Point
 from .merit import Merit, merit_at
 
 ARMIJO = 1e-4

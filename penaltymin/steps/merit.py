@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.blas import ddot
 
 from ..arrays import Vector
-from ..problem.point import Point
+from ..problem.problem import Point
 
 
 class Merit(Protocol):

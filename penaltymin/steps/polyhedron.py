@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import EPS, TINY, Vector, clip, dense, highest, largest
 from ..problem.functions import key_of
 from ..problem.model import Model
-from ..problem.scaling import ManualScales, provisional_scales
+from ..problem.scaling.scales import ManualScales, provisional_scales
 from ..subproblems.lp import LinearProgram, solve_lp
 from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem.optimality import stationarity
-from ..problem.point import Point
+from ..problem.problem import Point
 from .interior.descent import InteriorDescent
 from .iterate import Iterate
 from .merit import AugmentedLagrangian
-from .multipliers.descent import Descent
+from .qp_descent import Descent
 
 # The violation is stationary when a step of the variables' size would change it by this share.
 FLAT = 1e-6

@@ -4,14 +4,14 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, largest
 from ..problem.optimality import room_downhill
-from ..problem.point import Point
+from ..problem.problem import Point
 from ..subproblems.quadratic import Sides
-from .active import cancelling_step, sides_at
+from .active_set import cancelling_step, sides_at
 from .curvature.convexify import Face
 from .curvature.models import HessianModel
 from .line_search import Direction, search
 from .merit import AugmentedLagrangian, merit_at
-from .sparse_face import concave_directions
+from .sparse_active_set import concave_directions
 
 # Curvature above this share of the Hessian's largest entry, and of the gradient's, counts as flat.
 FLAT = 1e-7

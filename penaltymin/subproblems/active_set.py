@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import ZERO, Vector, clip, highest, largest
-from .face_systems import system_of
+from .active_set_systems import system_of
 from .quadratic import QuadraticProgram, Sides, Solution
 
 CORRECTIONS = 20

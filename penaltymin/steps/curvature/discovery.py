@@ -6,11 +6,10 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ...arrays import Matrix, Vector
-from ...problem.colouring import Colouring
-from ...problem.pattern_search import find_colouring, recovered
-from ...problem.point import Point
-from ...problem.problem import Problem
-from ...problem.second_derivatives import LARGEST_FORMED, complete_hessian
+from ...problem.derivatives.colouring import Colouring
+from ...problem.derivatives.lagrangian_hessian import LARGEST_FORMED, complete_hessian
+from ...problem.derivatives.pattern_search import find_colouring, recovered
+from ...problem.problem import Point, Problem
 from .limited_memory import LimitedMemoryBFGS
 from .models import HessianModel, default_hessian
 from .newton import Newton

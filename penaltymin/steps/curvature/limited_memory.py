@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ...arrays import TINY, Matrix, Vector, clip
-from ...problem.point import Point
-from ...problem.problem import Problem
+from ...problem.derivatives.lagrangian_hessian import given_hessian
+from ...problem.problem import Point, Problem
 from ...subproblems.newton_system import SplitMatrix
 from .models import DAMPING, HessianModel
 
@@ -35,7 +35,7 @@ class LimitedMemoryBFGS(HessianModel):
         matrix, low_rank = sparse.diags_array(self._diagonal, format="csr"), self._low_rank
         if not self.problem.has_any_hessian:
             return SplitMatrix(matrix, low_rank)
-        given = point.hessian(multipliers)
+        given = given_hessian(point, multipliers)
         if not isinstance(given, LinearOperator):
             return SplitMatrix(matrix + given, low_rank)
         split = SplitMatrix.of(given)

@@ -8,9 +8,9 @@ from scipy.linalg.blas import ddot, dger
 from scipy.linalg.lapack import dposv
 
 from ...arrays import Matrix, Vector, largest
-from ...problem.noise import gradient_error
-from ...problem.point import Point
-from ...problem.problem import Problem
+from ...problem.derivatives.lagrangian_hessian import given_hessian
+from ...problem.derivatives.noise import gradient_error
+from ...problem.problem import Point, Problem
 
 # Powell's threshold: a secant pair is damped when s'y is below this share of s'Bs.
 DAMPING = 0.2
@@ -32,7 +32,7 @@ class HessianModel:
         self.problem = problem
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
-        return point.hessian(multipliers)
+        return given_hessian(point, multipliers)
 
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
         """Learn from a step."""
@@ -124,7 +124,7 @@ class GivenPlusSR1(HessianModel):
         self.matrix = np.zeros((problem.n, problem.n))
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
-        return point.hessian(multipliers) + self.matrix
+        return given_hessian(point, multipliers) + self.matrix
 
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
         missing, s = self.problem.without_hessian, new.x - old.x

@@ -5,9 +5,8 @@ from scipy import sparse
 from scipy.linalg.lapack import dsyevd
 
 from ...arrays import EPS, Matrix, Vector, largest
-from ...problem.point import Point
-from ...problem.problem import Problem
-from ...problem.second_derivatives import complete_hessian
+from ...problem.derivatives.lagrangian_hessian import complete_hessian
+from ...problem.problem import Point, Problem
 from .convexify import exceeds, floored
 from .models import HessianModel
 

@@ -5,8 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ...arrays import TINY, Matrix, Vector
-from ...problem.point import Point
-from ...problem.problem import Problem
+from ...problem.problem import Point, Problem
 from .models import HessianModel
 
 # An update divides by c's, so it needs the cosine between c and s to be at least this.

@@ -1,1 +1,1 @@
-"""Primal-dual barrier steps, for `barrier` and for sparse problems."""
+"""Primal-dual barrier steps, for the interior methods and for sparse restoration."""

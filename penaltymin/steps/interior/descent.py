@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import EPS, TINY, Vector, largest
-from ...problem.neighbourhood import reach
 from ...problem.optimality import stationarity
-from ...problem.point import Point
+from ...problem.problem import Point
+from ...problem.scaling.magnitudes import reach
 from ...subproblems.newton_system import NewtonSystem
 from ..curvature.discovery import fresh_hessian
 from ..iterate import Iterate

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Vector, clip, largest
-from ...problem.point import Point
+from ...problem.problem import Point
 from ..iterate import Iterate
 
 # How far a start is moved inside its bounds, relative to the variables' sizes.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Mask, Vector, largest
 from ...problem.optimality import stationarity
-from ...problem.point import Point
+from ...problem.problem import Point
 from ...subproblems.quadratic import Sides
 from ...validation import check_choice, check_number
 from ..curvature.choices import HessianOptions
@@ -110,7 +110,7 @@ class PenaltyDescent:
         if self.hessian.is_definite:
             return None
         residual = stationarity(point, point.lagrangian_gradient(self.multipliers))
-        reach = self.reach * max(largest(point.sizes), 1.0) ** 2
+        reach = self.reach * largest(point.sizes) ** 2
         return max(FLOOR * max(residual, point.worst_violation) / reach, 1e-14)
 
     def iterate(self, plan: PenaltyPlan) -> Iterate:

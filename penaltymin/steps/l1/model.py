@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Mask, Matrix, Vector, largest
-from ...problem.point import Point
+from ...problem.problem import Point
 from ...subproblems.active_set import cold_sides
 from ...subproblems.newton_system import shifted
 from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
 from ..curvature.convexify import RESOLUTION, Face, convexified, exceeds
 from ..line_search import Direction
-from ..multipliers.descent import TO_BOUNDARY
+from ..qp_descent import TO_BOUNDARY
 
 # Just enough to make dependent rows harmless. It is centred on the last multipliers.
 SOFTNESS = 1e-11

@@ -1,11 +1,11 @@
-"""The multipliers at which penalty SQP takes the Lagrangian's curvature."""
+"""The multipliers at which the l1 descent takes the Lagrangian's curvature."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from ...arrays import Vector, dense, largest
-from ...problem.point import Point
+from ...problem.problem import Point
 from ...subproblems.lp import LinearProgram, solve_lp
 from .model import PenaltyPlan
 

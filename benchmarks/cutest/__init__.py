@@ -1,0 +1,1 @@
+"""The CUTEst suite, and what is measured on it besides the scores."""

@@ -1,0 +1,1 @@
+"""What the suites share: counted problems, solvers, the runner, scores and reports."""

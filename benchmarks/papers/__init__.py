@@ -1,0 +1,1 @@
+"""The papers' worked examples, tables and figures."""

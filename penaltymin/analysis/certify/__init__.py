@@ -1,0 +1,1 @@
+"""What a point is, by Spingarn's conditions. Start at `certification.py`."""

@@ -1,0 +1,1 @@
+"""Why a run fails: wrong derivatives, and constraints in conflict."""

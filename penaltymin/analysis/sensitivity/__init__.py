@@ -1,0 +1,1 @@
+"""How a solution moves with the problem's parameters. Start at `parametric.py`."""

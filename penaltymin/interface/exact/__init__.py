@@ -1,1 +1,0 @@
-"""What the exact-penalty callables add to the run loop: other inputs, and many runs."""

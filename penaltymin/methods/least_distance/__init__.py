@@ -1,0 +1,1 @@
+"""Bazaraa and Goode's paper on linear constraints. Start at `algorithm.py`."""

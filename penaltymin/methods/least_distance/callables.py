@@ -1,0 +1,115 @@
+"""`least_distance` as a callable: it checks that the constraints are linear, and starts inside."""
+
+from collections.abc import Callable
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ...interface.method import Method
+from ...interface.observers import Observer
+from ...interface.options import Options
+from ...problem.derivatives.differences import Differences
+from ...problem.model import Constraint, Model
+from ...problem.problem import Problem, Scales
+from ...problem.translate import Arguments
+from ...run.driver import FIRST_ORDER
+from ...run.ledger import Ended, Run
+from ...run.status import MESSAGES, Status
+from ...steps.iterate import Iterate
+from ...steps.polyhedron import Polyhedron, is_usable
+from ...validation import UnsupportedProblem, refuse_if_too_large
+from ..sqp.penalty_sqp import PenaltySqpOptions, penalty_sqp
+from . import algorithm
+from .inner_differences import ConfinedModel, ConfinedProblem, InnerDifferences
+from .linearity import AffineFunction, as_linear
+
+
+class _Empty(Exception):
+    """No point meets the constraints."""
+
+
+class FeasibleMethod(Method):
+    def solve(
+        self, given: Arguments, options: Options, own: Any, observers: list[Observer]
+    ) -> OptimizeResult:
+        try:
+            return super().solve(given, options, own, observers)
+        except _Empty:
+            return _least_violation(given)
+
+    def translate(self, given: Arguments, options: Options, own: Any) -> Model:
+        model = super().translate(replace(given, hess=None, hessp=None), options, own)
+        refuse_if_too_large(f"`{self.__name__}`", model.free.size, "Use `augmented_lagrangian`.")
+        constraints = [as_linear(c, model) or _refuse(c) for c in model.constraints]
+        model = Model(
+            model.objective, constraints, model.x0, model.lower, model.upper, model.has_bounds
+        )
+        polyhedron = Polyhedron(model)
+        with np.errstate(all="ignore"):
+            start = polyhedron.entry(model)
+        if start is None:
+            raise _Empty
+        if not polyhedron.contains(model.x0) and not is_usable(model, start):
+            raise ValueError(
+                "`x0` violates the constraints, and `fun` returned NaN or inf at the nearest point "
+                "that meets them. Start at a feasible point where `fun` is defined."
+            )
+        return ConfinedModel(model, start, polyhedron)
+
+    def problem_class(self, own: Any) -> Callable[..., Problem]:
+        return _confined_problem
+
+    def _result(self, run: Run, ended: Ended) -> OptimizeResult:
+        result, model = super()._result(run, ended), run.first.point.problem.model
+        for constraint in model.constraints:
+            function = constraint.function
+            if isinstance(function, AffineFunction):
+                function.original.deadline = np.inf
+                if not function.agrees_at(result.x):
+                    _refuse(constraint)
+        return result
+
+    def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
+        result, problem = super().describe(iterate, nit), iterate.point.problem
+        model = problem.model
+        if problem.is_differenced and problem.differences.scheme_of(model.objective) != "complex":
+            # These multipliers are the slopes across the equalities, where f is never called.
+            result.multipliers[: model.n_eq] = np.nan
+            for constraint, v in zip(model.constraints, result.v, strict=False):
+                v[constraint.lower == constraint.upper] = np.nan
+        return result
+
+
+def _confined_problem(
+    model: Model, scales: Scales, differences: Differences, is_sparse: bool
+) -> Problem:
+    settings = {field.name: getattr(differences, field.name) for field in fields(differences)}
+    return ConfinedProblem(model, scales, InnerDifferences(**settings), is_sparse)
+
+
+def _refuse(constraint: Constraint) -> Constraint:
+    raise UnsupportedProblem(
+        f"`least_distance` takes only linear constraints, and {constraint.function.label} is not "
+        "linear. Use `penalty_sqp` or `augmented_lagrangian`."
+    )
+
+
+def _least_violation(given: Arguments) -> OptimizeResult:
+    """The result for an empty feasible set, found without calling the objective."""
+    rows_only = replace(given, fun=lambda x: 0.0, args=(), jac=np.zeros_like, hess=None, hessp=None)
+    result = Method(penalty_sqp, PenaltySqpOptions).solve(
+        rows_only, Options(), PenaltySqpOptions(), []
+    )
+    if result.status != Status.INFEASIBLE:
+        result.message = MESSAGES[Status.INFEASIBLE]
+    unknown = np.full(result.x.size, np.nan)
+    result.update(status=Status.INFEASIBLE, success=False, fun=np.nan, nit=0, niter=0)
+    result.update(jac=unknown, grad=unknown.copy(), nfev=0, njev=0, hess=None)
+    return result
+
+
+least_distance = FeasibleMethod(
+    algorithm.least_distance, algorithm.LeastDistanceOptions, FIRST_ORDER
+)

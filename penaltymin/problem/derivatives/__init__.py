@@ -1,0 +1,1 @@
+"""Derivatives that the caller left out, and the errors in them."""

@@ -1,0 +1,118 @@
+"""Derivatives by differences, taken inside the bounds and the `keep_feasible` constraints."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...arrays import EPS, Matrix, Vector
+from ..functions import Function, key_of
+from ..model import Model
+from .colouring import Colouring
+from .prefetch import Call, Prefetcher
+from .stencils import Slopes, Sweep, first_sweep
+from .sweeps import Job, complete
+
+# Powers of the relative noise that balance rounding against truncation error.
+STEP_POWER = {"forward": 1 / 2, "central": 1 / 3, "complex": 1.0}
+# The caller's relative step follows |x| down to this share of the variable's typical size.
+SMALLEST_SHARE = 1e-2
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """How to difference the functions that came without a `jac`, and gradients for a Hessian."""
+
+    scheme: str = "forward"
+    absolute_step: Any = None
+    relative_step: Any = None
+    noise: float = EPS  # in the functions' values, relative to how much they vary
+    hessian_colouring: Colouring | None = None
+    prefetcher: Prefetcher | None = None
+
+    def scheme_of(self, function: Function) -> str:
+        return function.scheme or self.scheme
+
+    def steps(self, function: Function, sizes: Vector, x: Vector | None = None) -> Vector:
+        """The step in each of the caller's variables, given their typical sizes."""
+        relative = self.relative_step if function.relative_step is None else function.relative_step
+        if relative is not None:
+            reach = sizes if x is None else np.maximum(abs(x), SMALLEST_SHARE * sizes)
+            return np.maximum(np.abs(relative), self._least_step(function)) * reach
+        if self.absolute_step is not None:
+            return np.maximum(np.abs(self.absolute_step), self._least_step(function) * sizes)
+        return max(self.noise, function.precision) ** STEP_POWER[self.scheme_of(function)] * sizes
+
+    def jacobians(self, model: Model, x: Vector, key: bytes, sizes: Vector) -> list[Matrix]:
+        """Every function's Jacobian.
+
+        Where differenced, columns of fixed variables are NaN, or empty if there is a pattern.
+        """
+        found, missing = [], []
+        for function in model.functions:
+            if function.jac is not None:
+                found.append(function.jacobian(x, key))
+                continue
+            found.append(function.jacobians.get((key, self.scheme_of(function), self.noise)))
+            if found[-1] is None:
+                missing.append(len(found) - 1)
+        if not missing:
+            return found
+        for function in model.functions:
+            function.pin(key)
+        functions = [model.functions[index] for index in missing]
+        fresh = self.of_functions(model, functions, x, key, sizes)
+        for index, function, jacobian in zip(missing, functions, fresh, strict=True):
+            function.njev += 1
+            memo_key = key, self.scheme_of(function), self.noise
+            found[index] = function.jacobians.keep(memo_key, jacobian, x)
+        return found
+
+    def of_functions(
+        self,
+        model: Model,
+        functions: list[Function],
+        x: Vector,
+        key: bytes,
+        sizes: Vector,
+        central_steps: Vector | None = None,
+    ) -> list[Matrix]:
+        """Differences of these functions in one go. `central_steps` overrides scheme and steps."""
+        sweeps: dict[tuple[Any, ...], Sweep] = {}
+        jobs: list[Job] = []
+        for function in functions:
+            scheme = self.scheme_of(function) if central_steps is None else "central"
+            plan = scheme, function.precision, id(function.relative_step), function.colouring
+            if plan not in sweeps:
+                steps = self.steps(function, sizes, x) if central_steps is None else central_steps
+                sweeps[plan] = first_sweep(model, x, steps, scheme, function.colouring)
+            evaluate = function.complex_value if scheme == "complex" else function.value
+            slopes = Slopes(evaluate, function.value(x, key), sweeps[plan], function.colouring)
+            jobs.append((slopes, ((function, "fun"),)))
+        complete(model, jobs, self.prefetcher)
+        return [slopes.jacobian for slopes, _ in jobs]
+
+    def _least_step(self, function: Function) -> float:
+        """Relative to the sizes. A complex step loses nothing to rounding, however short."""
+        return EPS**4 if self.scheme_of(function) == "complex" else 16 * EPS
+
+
+def difference(
+    model: Model,
+    evaluate: Callable[[Vector, bytes], Vector],
+    x: Vector,
+    steps: Vector,
+    central: bool,
+    colouring: Colouring | None = None,
+    calls: Sequence[Call] = (),
+    prefetcher: Prefetcher | None = None,
+) -> Matrix:
+    """The Jacobian of `evaluate(x, key)` in the caller's variables; sparse if it is coloured.
+
+    A prefetcher spreads the `calls`, which are those that `evaluate` makes at each point.
+    """
+    sweep = first_sweep(model, x, steps, "central" if central else "forward", colouring)
+    slopes = Slopes(evaluate, evaluate(x, key_of(x)), sweep, colouring)
+    complete(model, [(slopes, calls)], prefetcher)
+    return slopes.jacobian

@@ -1,0 +1,1 @@
+"""The units in which a problem is solved."""

@@ -1,0 +1,1 @@
+"""The one loop that runs every method: limits, headway, recovery and the best point."""

@@ -1,1 +1,0 @@
-"""The parts of Falk's relaxed interior method."""

@@ -1,1 +1,0 @@
-"""The inner minimisers and the outer updates of the multiplier methods."""
