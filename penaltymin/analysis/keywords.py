@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
 from ..arrays import Matrix, Vector
+from ..problem.autodiff.adapter import with_automatic_derivatives
 from ..problem.functions import Function, key_of
 from ..problem.model import Model
 from ..problem.translate import Arguments, constraint_list, translate
@@ -25,6 +26,7 @@ def model_at(x: Any, keywords: Mapping[str, Any]) -> Model:
         raise TypeError("The problem needs a `fun`.")
     given = Arguments(x0=checked_point(x), **{k: keywords[k] for k in PROBLEM if k in keywords})
     given = replace(given, constraints=constraint_list(given.constraints))
+    given = with_automatic_derivatives(given, options_of(keywords).get("autodiff"))
     model = translate(given)
     for function, source in zip(model.functions, [given, *given.constraints], strict=True):
         if isinstance(getattr(source, "hess", None), HessianUpdateStrategy):

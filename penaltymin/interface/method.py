@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ..problem.autodiff.adapter import with_automatic_derivatives
 from ..problem.model import Model
 from ..problem.problem import Problem
 from ..problem.translate import Arguments, translate
@@ -61,6 +62,7 @@ class Method:
     ) -> OptimizeResult:
         common, own = parse_options(options, self.options_class)
         given = Arguments(fun, x0, args, jac, hess, hessp, bounds, constraints)
+        given = with_automatic_derivatives(given, common.autodiff)
         if common.warm_start is not None:
             given = replace(given, x0=warm_x(x0, common.warm_start))
         observers = observers_for(callback, common)
@@ -92,7 +94,10 @@ class Method:
             verdict = Verdict(start.point.problem, *tolerances)
             watchers = [partial(self._show, observer) for observer in observers]
             run = Run(start, verdict, options.limits, [*watchers])
-            driver = Driver(run, lambda start: self.steps(start, own), self.handling, manual)
+            handling = self.handling.as_published() if options.published else self.handling
+            usual = "auto" if is_sparse else handling.qp_solver
+            start.point.problem.solver.choice = options.qp_solver or usual
+            driver = Driver(run, lambda start: self.steps(start, own), handling, manual)
             try:
                 return self._result(run, driver.drive(began))
             except KeyboardInterrupt as interrupt:
@@ -129,6 +134,10 @@ class Method:
         message = explain(ended.status, final, ended.reason)
         result = self.describe(final, run.nit)
         result.update(status=ended.status, success=ended.status == Status.SUCCESS, message=message)
+        solver = run.first.point.problem.solver
+        result.update(
+            restarts=run.restarts, qp_solves=solver.solves, cvxopt_solves=solver.cvxopt_solves
+        )
         result.setdefault("hess", remembered_hessian(final))
         result.setdefault("x_scale", variable_scales(final))
         return result

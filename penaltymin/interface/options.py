@@ -11,6 +11,7 @@ from scipy.optimize import OptimizeWarning
 
 from ..problem.hessian_forms import SCHEMES
 from ..run.ledger import Limits
+from ..subproblems.solver import QP_SOLVERS
 from ..validation import check_choice, check_number
 
 DEFAULT_GTOL = 1e-6
@@ -51,6 +52,9 @@ class Options:
     jac_sparsity: Any = None
     hess_sparsity: Any = None
     workers: Any = None
+    autodiff: str | None = None
+    qp_solver: str | None = None
+    published: bool = False
     warm_start: Mapping[str, Any] | None = None
     disp: bool = False
     iprint: int = 1
@@ -63,6 +67,8 @@ class Options:
         check_number(self, "tol", "gtol", "feasibility_tol", "ftol", "xtol", closed=True)
         check_number(self, "fun_scale")
         check_choice(self, "finite_diff_scheme", (None, *SCHEMES.values(), *SCHEMES))
+        check_choice(self, "autodiff", (None, "jax"))
+        check_choice(self, "qp_solver", (None, *QP_SOLVERS))
         if self.warm_start is not None and not (
             isinstance(self.warm_start, Mapping) and "x" in self.warm_start
         ):

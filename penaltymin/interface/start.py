@@ -36,6 +36,7 @@ def first_iterate(
         manual = replace(manual, variables=_warm_scales(model, options.warm_start))
     sizes, differences = start_sizes(model), differences_for(model, options)
     problem = pose(model, provisional_scales(model, manual, sizes), differences, is_sparse)
+    problem.is_storage_forced = options.sparse_jacobian is not None
     point = _usable(problem.at_user(model.x0))
     if manual.variables is None and (residue := rounding_residue(point, sizes)) is not None:
         sizes = start_sizes(model, residue)
@@ -51,11 +52,12 @@ def first_iterate(
 
 def manual_scales(model: Model, options: Options) -> ManualScales:
     variables = model.option_per_variable("x_scale", options.x_scale)
-    return ManualScales(
-        None if variables is None else variables[model.free],
-        options.fun_scale,
-        model.option_per_row("constr_scale", options.constr_scale),
-    )
+    rows = model.option_per_row("constr_scale", options.constr_scale)
+    objective = options.fun_scale
+    if options.published:  # the papers work in the caller's units
+        variables = np.ones(model.x0.size) if variables is None else variables
+        objective, rows = objective or 1.0, np.ones(model.source.size) if rows is None else rows
+    return ManualScales(None if variables is None else variables[model.free], objective, rows)
 
 
 def warm_x(x0: Any, earlier: Mapping[str, Any]) -> Any:

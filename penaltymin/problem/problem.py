@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import EPS, ONE, Mask, Matrix, Vector, dense, is_finite, largest
+from ..subproblems.solver import SubproblemSolver
 from .assembly import Assembly, DenseAssembly, SparseAssembly
 from .derivatives.differences import Differences
 from .functions import key_of
@@ -39,6 +40,8 @@ class Problem:
     is_sparse: bool = False
     # Measured noise in the caller's units: in the objective, then in each row.
     noise: Vector | None = None
+    solver: SubproblemSolver = field(default_factory=SubproblemSolver)
+    is_storage_forced: bool = False  # otherwise a method may change `is_sparse`
 
     def __post_init__(self) -> None:
         model, units = self.model, self.scales.variables

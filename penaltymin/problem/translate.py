@@ -167,7 +167,9 @@ def _constraint(label: str, given: Any, x0: Vector) -> Constraint:
         raise _not_a_constraint(label, given)
     size = _size_at_start(function, x0)
     kept = _broadcast(label, "keep_feasible", given.keep_feasible, size, bool)
-    return Constraint(function, *_limits(label, given.lb, given.ub, size), kept)
+    return Constraint(
+        function, *_limits(label, given.lb, given.ub, size), kept, getattr(given, "name", None)
+    )
 
 
 def _dict_constraint(label: str, given: Mapping[str, Any], x0: Vector) -> Constraint:

@@ -29,6 +29,10 @@ from .ledger import Ended, Run
 from .lingering import Lingering
 from .status import Status
 
+AS_PUBLISHED = (
+    "The published algorithm stopped before the optimality conditions were met. "
+    "Leave `published` out, so that the run can recover."
+)
 REVIEW_EVERY = 4  # iterations between checks of the scales and for unboundedness
 MOST_RESCALES = 30
 MOST_STRETCHES = 2
@@ -43,6 +47,11 @@ class Handling:
     restarts: int = 5  # fresh starts after it stalls, from a feasible point
     takes_sparse: bool = False  # otherwise every matrix is made dense for it
     patience: int = 50  # iterates without improvement that count as a stall
+    qp_solver: str = "auto"  # on a dense problem, unless the caller chooses
+    intervenes: bool = True  # otherwise the method is only watched and judged
+
+    def as_published(self) -> "Handling":
+        return replace(self, rescales=False, restarts=0, intervenes=False)
 
 
 # Steepest descent goes longer between improvements than the Newton-like methods do.
@@ -68,6 +77,7 @@ class Driver:
                 return self._judge_only_point(start)
             while True:
                 start = self._follow(start)
+                self.run.restarts += 1
         except Ended as ended:
             return ended
         except EvaluationLimit:
@@ -98,7 +108,7 @@ class Driver:
             run.check_limits()
             if run.limits.xtol and has_stopped_moving(previous, iterate, run.limits.xtol):
                 return self._recover("The step fell below `xtol` before the point was stationary.")
-            if headway.has_ceased(iterate, residuals):
+            if headway.has_ceased(iterate, residuals) and self.handling.intervenes:
                 return self._recover()
             if (
                 headway.is_worth_examining
@@ -128,6 +138,8 @@ class Driver:
     def _succeed_unless_blind(self, iterate: Iterate, residuals: Residuals) -> Iterate:
         """End the run, or else give a start that takes a closer look at the same point."""
         point, run = iterate.point, self.run
+        if not self.handling.intervenes:
+            raise Ended(Status.SUCCESS, iterate)
         magnitude, tolerance = residuals.objective_magnitude, run.verdict.optimality_tolerance
         if point.problem.has_forward_differences and (
             is_flat_by_differences(point)
@@ -173,6 +185,11 @@ class Driver:
     def _recover(self, reason: str = "") -> Iterate:
         """A new start for a method that has stopped, trying the cheapest remedy first."""
         run, iterate = self.run, self.run.current
+        if not self.handling.intervenes:
+            iterate, residuals = run.verdict.examine(iterate)
+            if run.verdict.is_met(residuals):
+                raise Ended(Status.SUCCESS, iterate)
+            raise Ended(Status.STALLED, reason=reason or AS_PUBLISHED)
         if iterate.point.problem.has_forward_differences:
             iterate = _with_central_differences(iterate)
             if run.record(iterate).infeasibility < CLEARLY_INFEASIBLE:

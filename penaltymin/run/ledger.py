@@ -43,7 +43,7 @@ class Run:
         """A watcher sees the start and each step with its number, and may raise StopIteration."""
         self.verdict, self.limits, self.watchers = verdict, limits, watchers
         self.first = self.current = self.best = start
-        self.nit = 0
+        self.nit = self.restarts = 0
         # The greatest size of each slope of f so far, in the caller's units.
         self.steepest = np.zeros(start.point.x.size)
         self._maxiter = DEFAULT_MAXITER if limits.maxiter is None else limits.maxiter
@@ -56,7 +56,7 @@ class Run:
         if self.limits.maxfev is not None:
             model.objective.maxfev = self.limits.maxfev
         if self.limits.maxtime is not None:
-            self._deadline = began + self.limits.maxtime
+            self._deadline = self.first.point.problem.solver.deadline = began + self.limits.maxtime
             for function in model.functions:
                 function.deadline = self._deadline
         self._notify(self.first)

@@ -9,7 +9,6 @@ from ..arrays import Matrix, Vector, largest
 from ..problem.optimality import stationarity
 from ..problem.problem import Point
 from ..subproblems.active_set import cold_sides
-from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Sides, Solution
 from .active_set import fitted_multipliers, normal_step, sides_at
 from .curvature.convexify import RESOLUTION, Face, convexified, exceeds
@@ -71,7 +70,7 @@ class Descent:
         """Minimise the model of F(., multipliers, penalty)."""
         qp = self._model(multipliers, penalty)
         if self.hessian.is_definite:
-            solution = solve_qp(qp, self.sides)
+            solution = self.problem.solver.qp(qp, self.sides)
         else:
             solution = self._solve_convexified(qp, penalty >= STIFF)
         self.sides = solution.sides
@@ -138,12 +137,12 @@ class Descent:
         reach = self.reach * size
         floor = max(residual / (size * reach * LONGEST_STEP), 1e-14)
         if exceeds(H, max(floor, RESOLUTION * largest(H))):
-            return solve_qp(qp, self.sides)
+            return self.problem.solver.qp(qp, self.sides)
         sides = cold_sides(qp) if self.sides is None else self.sides
         for _ in range(FACES):
             gradient = qp.g + H @ normal_step(point, sides) if is_stiff else qp.g
             qp.B = convexified(H, Face.of(point.J, sides), floor, gradient, reach)
-            solution = solve_qp(qp, sides)
+            solution = self.problem.solver.qp(qp, sides)
             if np.array_equal(solution.sides, sides):
                 break
             sides = solution.sides
@@ -151,5 +150,5 @@ class Descent:
 
     def _correction(self, plan: Plan, length: float, error: Vector) -> Vector:
         qp, solution = plan.qp, plan.solution
-        bent = solve_qp(replace(qp, r=qp.r + error / length), solution.sides)
+        bent = self.problem.solver.qp(replace(qp, r=qp.r + error / length), solution.sides)
         return length * (bent.step - solution.step)

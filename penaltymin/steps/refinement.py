@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import largest
 from ..problem.derivatives.noise import gradient_error
 from ..problem.problem import Point
-from ..subproblems.qp import solve_qp
 from ..subproblems.quadratic import QuadraticProgram, Solution
 from .line_search import moved
 from .merit import Merit, merit_at
@@ -49,10 +48,12 @@ def refined(
             ratio = min(max(curvature / modelled, LEAST_RATIO), MOST_RATIO)
             B = B + np.outer(Bs, Bs * ((ratio - 1) / modelled)) if is_sized else ratio * B
             is_sized = True
-        solution = solve_qp(replace(qp, B=B, r=qp.r + bend), solution.sides)
+        solution = point.problem.solver.qp(replace(qp, B=B, r=qp.r + bend), solution.sides)
         along = solution.step.dot(Bs) / modelled
         if abs(along - 1) > 0.1:  # the rows bend with the square of the length
-            solution = solve_qp(replace(qp, B=B, r=qp.r + along**2 * bend), solution.sides)
+            solution = point.problem.solver.qp(
+                replace(qp, B=B, r=qp.r + along**2 * bend), solution.sides
+            )
         step = solution.step / point.sizes
         if largest(step) > max(reach, size) or largest(step - s / point.sizes) <= WORTHWHILE * size:
             break

@@ -10,7 +10,6 @@ from ...steps.curvature.convexify import RESOLUTION, floored
 from ...steps.curvature.models import default_hessian
 from ...steps.iterate import Iterate
 from ...steps.line_search import Direction, search
-from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
 from .fence import Fence
 from .models import STIFFNESS, TermModel, minimum_model, smooth_model
@@ -80,7 +79,7 @@ class InteriorDescent:
         model, curvature = self._term_model(reward), self._curvature(gap)
         while True:
             qp = self._programme(model, curvature)
-            solution = solve_qp(qp, self._sides)
+            solution = self.problem.solver.qp(qp, self._sides)
             self._sides, step = solution.sides, solution.step[:-1]
             multipliers = np.maximum(solution.multipliers, self.problem.floor)
             if not self.fence.widen(point, multipliers, gap):
@@ -103,7 +102,7 @@ class InteriorDescent:
             first = min(first, (1 - LEAST_SHARE) / max(used, LEAST_SHARE))
         theta = Theta(self.term, self.units, proposal.reward, multipliers[: self.problem.n_eq])
         direction = Direction(
-            step, proposal.slope, multipliers, lambda t, error: _correction(proposal, t, error)
+            step, proposal.slope, multipliers, lambda t, error: self._correction(proposal, t, error)
         )
         found = search(point, theta, direction, first)
         if found is None:
@@ -155,8 +154,7 @@ class InteriorDescent:
             cap=np.full(self.problem.m, np.inf),
         )
 
-
-def _correction(proposal: Proposal, length: float, error: Vector) -> Vector:
-    qp, solution = proposal.qp, proposal.solution
-    bent = solve_qp(replace(qp, r=qp.r + error / length), solution.sides)
-    return length * (bent.step[:-1] - proposal.step)
+    def _correction(self, proposal: Proposal, length: float, error: Vector) -> Vector:
+        qp, solution = proposal.qp, proposal.solution
+        bent = self.problem.solver.qp(replace(qp, r=qp.r + error / length), solution.sides)
+        return length * (bent.step[:-1] - proposal.step)

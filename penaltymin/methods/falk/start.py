@@ -9,7 +9,6 @@ from ...arrays import largest
 from ...problem.problem import Point
 from ...steps.iterate import Iterate
 from ...steps.line_search import moved
-from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram
 from .descent import InteriorDescent
 from .fence import Fence
@@ -76,4 +75,4 @@ def _projected(point: Point, share: float) -> Point:
         floor=problem.floor[rows],
         cap=np.full(count, np.inf),
     )
-    return moved(point, solve_qp(qp).step)
+    return moved(point, problem.solver.qp(qp).step)

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Mask, Vector
 from ...problem.optimality import kkt_error
 from ...problem.problem import Point
-from ...subproblems.lp import LinearProgram, solve_lp
+from ...subproblems.lp import LinearProgram
 from .shapes import ShapedPenalty
 
 # The paper's epsilon_0, and the epsilon below which a row is zero to rounding.
@@ -96,7 +96,7 @@ class KinkDirections:
             rows = np.zeros(cap.size) if push is None else push[is_kink]
             limits = np.where(kept, 1e6 * (1 + cap), cap)
             lp = LinearProgram(g, J, rows, lower, upper, np.maximum(floor, -limits), limits)
-            solution = solve_lp(lp)
+            solution = problem.solver.lp(lp)
             u = 0 * u if solution is None else solution.step
             multipliers[is_kink] = 0.0 if solution is None else solution.multipliers
         slope = float(g.dot(u) + cap.dot(abs(np.maximum(J @ u, floor))))

@@ -8,7 +8,6 @@ from ...arrays import EPS, Vector, clip, largest
 from ...problem.problem import Point
 from ...steps.iterate import Iterate, Steps
 from ...steps.qp_descent import TO_BOUNDARY
-from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram, Solution
 from ...validation import check_number
 
@@ -43,7 +42,7 @@ def least_distance(start: Iterate, options: LeastDistanceOptions) -> Steps:
     sides = None
     while True:
         qp = _cone(point, z, band, multipliers)
-        solution = solve_qp(qp, sides)
+        solution = point.problem.solver.qp(qp, sides)
         multipliers, sides = solution.multipliers, solution.sides
         if z * largest(solution.step) <= band and band > LEAST_BAND:
             band *= BAND_SHRINK  # w = 0 would only solve a problem perturbed by the band

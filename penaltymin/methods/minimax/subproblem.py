@@ -8,8 +8,7 @@ from ...arrays import Matrix, Vector, largest
 from ...problem.problem import Point
 from ...steps.l1.model import SOFTNESS, ExactPenalty, PenaltyModel, PenaltyPlan
 from ...steps.line_search import Direction
-from ...subproblems.lp import LinearProgram, solve_lp
-from ...subproblems.qp import solve_qp
+from ...subproblems.lp import LinearProgram
 from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
 from .pieces import PiecewisePoint
 
@@ -99,8 +98,8 @@ class SafeguardedModel(MinimaxModel):
     def solve(self, qp: QuadraticProgram, sides: Sides | None) -> Solution:
         n = len(self.B)
         if qp.B[:n, :n].any():
-            return solve_qp(replace(qp, B=qp.B + TRACE * np.eye(len(qp.B))), sides)
+            return self.solver.qp(replace(qp, B=qp.B + TRACE * np.eye(len(qp.B))), sides)
         unbounded = Solution(0 * qp.g, 0 * qp.r, np.zeros(qp.g.size + qp.r.size, np.int8), False)
-        return solve_lp(LinearProgram.of(qp)) or unbounded
+        return self.solver.lp(LinearProgram.of(qp)) or unbounded
 
     resolve = solve

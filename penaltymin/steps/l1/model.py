@@ -8,7 +8,6 @@ from ...arrays import Mask, Matrix, Vector, largest
 from ...problem.problem import Point
 from ...subproblems.active_set import cold_sides
 from ...subproblems.newton_system import shifted
-from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
 from ..curvature.convexify import RESOLUTION, Face, convexified, exceeds
 from ..line_search import Direction
@@ -52,6 +51,7 @@ class PenaltyModel:
 
     def __init__(self, point: Point, B: Matrix, floor: float | None, multipliers: Vector) -> None:
         self.point, self.B, self.floor, self.multipliers = point, B, floor, multipliers
+        self.solver = point.problem.solver
 
     def plan(self, cap: Vector, sides: Sides | None) -> PenaltyPlan:
         """Minimise the model when a unit of each row's violation costs its `cap`."""
@@ -87,11 +87,11 @@ class PenaltyModel:
         if self.floor is not None and self.point.problem.is_sparse:
             return self._solve_shifted(qp, sides, self.floor)
         if self.floor is None or exceeds(H, max(self.floor, RESOLUTION * largest(H))):
-            return solve_qp(qp, sides)
+            return self.solver.qp(qp, sides)
         sides = cold_sides(qp) if sides is None else sides
         for _ in range(2):  # once more if the face turns out to be another
             qp.B = convexified(H, Face.of(qp.J, sides), self.floor)
-            solution = solve_qp(qp, sides)
+            solution = self.solver.qp(qp, sides)
             if np.array_equal(solution.sides, sides):
                 break
             sides = solution.sides
@@ -102,7 +102,7 @@ class PenaltyModel:
         H = qp.B
         for _ in range(SHIFTS):
             qp.B = shifted(H, shift)
-            solution = solve_qp(qp, sides)
+            solution = self.solver.qp(qp, sides)
             step, sides = solution.step, solution.sides
             curvature = step.dot(qp.B @ step)
             if curvature >= -0.1 * abs(solution.multipliers).dot(abs(qp.r)):
@@ -112,7 +112,7 @@ class PenaltyModel:
 
     def resolve(self, qp: QuadraticProgram, sides: Sides | None) -> Solution:
         """Solve a variant of a programme that `solve` has already made convex."""
-        return solve_qp(qp, sides)
+        return self.solver.qp(qp, sides)
 
     def direction(self, plan: PenaltyPlan, merit: ExactPenalty) -> Direction:
         """The plan's step. Its slope is the change in the linearised penalty function."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Vector, dense, largest
 from ...problem.problem import Point
-from ...subproblems.lp import LinearProgram, solve_lp
+from ...subproblems.lp import LinearProgram
 from .model import PenaltyPlan
 
 SUBGRADIENT_STEP = 1.0
@@ -45,7 +45,7 @@ def least_norm(plan: PenaltyPlan, old: Vector, new: Point) -> Vector:
         floor=np.concatenate([np.where(sides == 0, -np.inf, 0.0), np.zeros(2 * rows.size)]),
         cap=np.full(n + 2 * rows.size, np.inf),
     )
-    least, solution = duals.copy(), solve_lp(lp)
+    least, solution = duals.copy(), new.problem.solver.lp(lp)
     if solution is not None:
         least[rows] += solution.step[:-1]
     return least
