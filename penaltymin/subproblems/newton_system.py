@@ -71,6 +71,7 @@ class NewtonSystem:
             split = SplitMatrix.of(H)
             H, self._remainder = split.matrix, split.remainder
         self._H = H
+        self._needed: Vector | None = None
         self.kkt.load(H, J)
 
     @property
@@ -132,9 +133,10 @@ class NewtonSystem:
         """
         if not self.shift or self._remainder is not None:
             return self.shift
-        own = self._H.diagonal()
-        needed = 2 * np.maximum(abs(self._H).sum(1) - abs(own) - own, 0.0)
-        return np.minimum(self.shift, needed + LEAST_SHARE * self.shift)
+        if self._needed is None:
+            own = self._H.diagonal()
+            self._needed = 2 * np.maximum(abs(self._H) @ np.ones(self._n) - abs(own) - own, 0.0)
+        return np.minimum(self.shift, self._needed + LEAST_SHARE * self.shift)
 
     def _solve_if_convex(self, diagonal: Vector, softness: Vector, rhs: Vector) -> Vector | None:
         if not self.kkt.factor(diagonal, softness):

@@ -7,6 +7,7 @@ that fails. Where the factors fill in heavily, as on grids, the rows of J are el
 """
 
 import numpy as np
+from scipy.linalg.blas import dnrm2 as norm
 
 from ..arrays import EPS, TINY, Matrix, Vector, clip, largest
 from .sparse_condensed import Condensed
@@ -29,6 +30,8 @@ class SparseKKT:
         self._whole, self._condensed = Factors(SIMPLICIAL), Condensed()
         self._fills_heavily, self._judged_entries = False, 0
         self.pivoted_factorisations = 0
+        self._H: Matrix = None
+        self._J: Matrix = None
 
     @property
     def analyses(self) -> int:
@@ -36,6 +39,8 @@ class SparseKKT:
 
     def load(self, H: Matrix, J: Matrix) -> None:
         """Take the matrices that the following calls of `factor` share."""
+        if H is self._H and J is self._J:
+            return
         self._H, self._J, self._transposed = H, J, J.T
         self._whole.load(H, J)
         # Large curvature bears stiffer rows, and needs them if they are to make it convex.
@@ -95,12 +100,13 @@ class SparseKKT:
         """
         solution, weights, n = substitute(rhs), self._weights.copy(), self._H.shape[0]
         # An error in a row counts for as much as its multiplier, which can dwarf the step.
-        step, multipliers = (largest(part) for part in np.split(solution / weights, [n]))
+        balanced = solution / weights
+        step, multipliers = largest(balanced[:n]), largest(balanced[n:])
         weights[n:] *= min(max(multipliers / (step + TINY), 1.0), MOST_EMPHASIS)
-        scale = np.linalg.norm(weights * rhs) + TINY
+        scale = norm(weights * rhs) + TINY
         residual = weights * (rhs - self.multiply(solution))
         history: list[tuple[Vector, Vector]] = []
-        error = np.linalg.norm(residual) / scale
+        error = norm(residual) / scale
         while error > GOOD_RESIDUAL and len(history) < MAX_REFINEMENTS:
             correction = substitute(residual / weights)
             image = weights * self.multiply(correction)
@@ -108,14 +114,14 @@ class SparseKKT:
                 overlap = image.dot(earlier_image)
                 image -= overlap * earlier_image
                 correction -= overlap * earlier_correction
-            length = np.linalg.norm(image)
+            length = norm(image)
             if not length > EPS * error * scale:
                 break
             history.append((correction / length, image / length))
             share = residual.dot(image) / length**2
             solution += share * correction
             residual -= share * image
-            error = np.linalg.norm(residual) / scale
+            error = norm(residual) / scale
         if history:  # the recurrence goes on falling after rounding has stopped the true residual
-            error = np.linalg.norm(weights * (rhs - self.multiply(solution))) / scale
-        return solution, float(error) if np.isfinite(error) else np.inf
+            error = norm(weights * (rhs - self.multiply(solution))) / scale
+        return solution, error if error < np.inf else np.inf

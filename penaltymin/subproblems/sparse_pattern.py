@@ -28,9 +28,9 @@ class KKTPattern:
     def assemble(self, H: Matrix, J: Matrix) -> Vector:
         """The stored entries for CSR matrices H (symmetric) and J, without the added diagonal."""
         structure = H.indptr, H.indices, J.indptr, J.indices
-        if not self._structure or not all(map(np.array_equal, structure, self._structure)):
+        if not (self._structure and all(map(_is_same, structure, self._structure))):
             self._locate(H, J)
-            self._structure = tuple(part.copy() for part in structure)
+        self._structure = structure
         entries = np.concatenate([H.data[self._in_triangle], J.data])
         return np.bincount(self._slots, entries, self._keys.size).astype(float, copy=False)
 
@@ -54,3 +54,7 @@ class KKTPattern:
         self._slots = self._keys.searchsorted(keys)
         self.diagonal: Indices = self._keys.searchsorted(diagonal)
         self.size, self.version = size, self.version + 1
+
+
+def _is_same(new: Indices, old: Indices) -> bool:
+    return new is old or np.array_equal(new, old)

@@ -5,6 +5,9 @@ force on each is zero, or presses it against a limit. B may be indefinite or kno
 products; it is then shifted until the programme is convex where that matters.
 """
 
+import math
+import time
+
 import numpy as np
 
 from ..arrays import TINY, Vector, clip, largest, longest
@@ -22,14 +25,17 @@ TO_BOUNDARY = 0.995
 FIRST_TRY, NEXT_TRY, LAST_TRY = 1e-8, 1e-3, 1e-16
 
 
-def solve_sparse_qp(qp: QuadraticProgram, sides: Sides) -> Solution:
-    """The solution, or failing that the best approximation found."""
-    conditions = _Conditions(qp)
+def solve_sparse_qp(qp: QuadraticProgram, sides: Sides, deadline: float = math.inf) -> Solution:
+    """The solution, or failing that the best approximation found by the deadline."""
+    conditions = SparseConditions(qp, deadline)
     return conditions.solve_from(sides) or _Interior(conditions).solve()
 
 
-class _Conditions:
-    def __init__(self, qp: QuadraticProgram) -> None:
+class SparseConditions:
+    """The optimality conditions, and their solution on a given active set."""
+
+    def __init__(self, qp: QuadraticProgram, deadline: float = math.inf) -> None:
+        self.deadline = deadline  # on the monotonic clock
         self.qp, self.n, self.system = qp, qp.g.size, NewtonSystem(is_sparse=True)
         self.low = np.concatenate([qp.lower, qp.floor])
         self.high = np.concatenate([qp.upper, qp.cap])
@@ -71,7 +77,7 @@ class _Conditions:
                 size = dual + largest(self.qp.r)
                 is_accurate = largest(is_free * forces) <= SOLVE_TOLERANCE * size
                 return Solution(inside[:n], inside[n:], sides, True) if is_accurate else None
-            if wrong > 2 * fewest:
+            if wrong > 2 * fewest or time.monotonic() > self.deadline:
                 return None
             fewest = min(fewest, int(wrong))
             sides = np.where(is_wrong, np.sign(unknowns - inside), sides).astype(np.int8)
@@ -81,7 +87,7 @@ class _Conditions:
 class _Interior:
     """Mehrotra's predictor and corrector, with a gap and a dual for each finite limit."""
 
-    def __init__(self, conditions: _Conditions) -> None:
+    def __init__(self, conditions: SparseConditions) -> None:
         self.conditions = conditions
         low, high = conditions.low, conditions.high
         below, above = np.isfinite(low).nonzero()[0], np.isfinite(high).nonzero()[0]
@@ -99,7 +105,7 @@ class _Interior:
         sides = np.zeros(self.unknowns.size, np.int8)
         for _ in range(INTERIOR_STEPS if self.gaps.size else 0):
             gaps, duals = self.gaps, self.duals
-            if not self._step():
+            if time.monotonic() > conditions.deadline or not self._step():
                 break
             # A gap that closes faster than its dual belongs to an active limit.
             is_active = (self.gaps / gaps < self.duals / duals) & (self.gaps < 0.9 * gaps)

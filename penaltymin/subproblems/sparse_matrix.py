@@ -1,0 +1,97 @@
+"""Sparse matrices that share one pattern and differ only in their values.
+
+scipy checks the structure whenever it builds a matrix, even a transpose. On a thousand entries
+that costs ten times as much as a product. Here a pattern is checked once.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Indices, Matrix, Vector
+
+
+class Pattern:
+    """Where the entries of a CSR matrix are. `layout` has sorted indices and no duplicates."""
+
+    def __init__(self, layout: Matrix) -> None:
+        self.shape, self.indptr, self.indices = layout.shape, layout.indptr, layout.indices
+        self._by_rows = vars(layout) | {"data": None}
+
+    def filled(self, values: Vector) -> "Patterned":
+        matrix: Matrix = object.__new__(Patterned)
+        vars(matrix).update(self._by_rows, data=values, pattern=self)
+        return matrix
+
+    def transposed(self, values: Vector) -> Matrix:
+        matrix = object.__new__(sparse.csc_array)
+        vars(matrix).update(self._by_columns, data=values)
+        return matrix
+
+    @cached_property
+    def _by_columns(self) -> dict[str, Any]:
+        structure = np.empty(self.indices.size), self.indices, self.indptr
+        return vars(sparse.csc_array(structure, self.shape[::-1])) | {"data": None}
+
+
+class Patterned(sparse.csr_array):
+    """A CSR array that must not be changed in place. What scipy derives from it has no pattern."""
+
+    pattern: Pattern | None = None
+    _transposed: Matrix = None
+    _absolute: Matrix = None
+
+    @property
+    def T(self) -> Matrix:
+        if self.pattern is None:
+            return self.transpose()
+        if self._transposed is None:
+            self._transposed = self.pattern.transposed(self.data)
+        return self._transposed
+
+    def __abs__(self) -> Matrix:
+        if self.pattern is None:
+            return super().__abs__()
+        if self._absolute is None:
+            self._absolute = self.pattern.filled(abs(self.data))
+        return self._absolute
+
+    def __mul__(self, other: Any) -> Matrix:
+        if self.pattern is None or not isinstance(other, float):
+            return super().__mul__(other)
+        return self.pattern.filled(self.data * other)
+
+
+class Reader:
+    """Copies one matrix after another as `Patterned`, on the same pattern while that fits."""
+
+    def __init__(self) -> None:
+        self._form: tuple[str, tuple[int, int]] | None = None
+        self._structure: tuple[Indices, ...] = ()
+
+    def __call__(self, matrix: Matrix) -> Patterned:
+        if getattr(matrix, "format", None) not in ("csr", "csc"):
+            matrix = sparse.csr_array(matrix)
+        form, structure = (matrix.format, matrix.shape), (matrix.indptr, matrix.indices)
+        if form != self._form or not all(map(np.array_equal, structure, self._structure)):
+            if not matrix.has_canonical_format or matrix.data.size != matrix.nnz:
+                matrix = matrix.copy()
+                matrix.sum_duplicates()
+            self._learn(matrix)
+        values = matrix.data if self._order is None else matrix.data[self._order]
+        return self._pattern.filled(values.astype(float, copy=self._order is None))
+
+    def _learn(self, matrix: Matrix) -> None:
+        self._form = matrix.format, matrix.shape
+        self._structure = indptr, indices = matrix.indptr.copy(), matrix.indices.copy()
+        kind = sparse.csr_array if matrix.format == "csr" else sparse.csc_array
+        places = np.arange(indices.size, dtype=indices.dtype)
+        layout = kind((places, indices, indptr), matrix.shape).tocsr()
+        self._order = None if matrix.format == "csr" else layout.data
+        self._pattern = Pattern(layout)
+
+
+def patterned(matrix: Matrix, read: Reader) -> Patterned:
+    return matrix if getattr(matrix, "pattern", None) else read(matrix)
