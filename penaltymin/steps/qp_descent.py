@@ -84,11 +84,12 @@ class Descent:
             return False
         slope = float(merit.gradient(point).dot(step))
         direction = Direction(step, slope, multipliers, lambda t, e: self._correction(plan, t, e))
+        reach = min(self.reach, limit)
         if self.problem.is_differenced:
             direction.refine = lambda trial: refined(
-                point, trial, merit, plan.qp, plan.solution, self.reach, self.hessian.is_sized
+                point, trial, merit, plan.qp, plan.solution, reach, self.hessian.is_sized
             )
-        first = min(1.0, min(self.reach, limit) / size)
+        first = min(1.0, reach / size)
         found = search(point, merit, direction, first)
         if found is None:
             return False
