@@ -4,9 +4,11 @@ The unknowns are the step and then the multipliers. Their forces, which vanish w
 are [g; -r] + [B J'; -J softness] times the unknowns.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
-from scipy.linalg.lapack import dgesv, dpotrf, dpotrs
+from scipy.linalg.lapack import dgetrf, dgetrs, dpotrf, dpotrs
 
 from ..arrays import Indices, Matrix, Vector, largest
 from .quadratic import QuadraticProgram
@@ -15,8 +17,13 @@ from .quadratic import QuadraticProgram
 SMALL = 120
 # Beyond this many more active rows than variables, the rows are eliminated first.
 SURPLUS_ROWS = 100
+# A row is eliminated anyway if it adds less than this many times B's size, as rounding can bear.
+HARMLESS = 1e6
 # Cholesky's factors must leave no more than this share of the forces, or pivoting takes over.
 CHOLESKY_TOLERANCE = 1e-12
+
+# Solves with a factored matrix.
+Substitute = Callable[[Vector], Vector]
 
 
 class WholeSystem:
@@ -28,53 +35,91 @@ class WholeSystem:
 
     def solve(self, unknowns: Vector, free: Indices) -> Vector | None:
         """Fill in the free unknowns, which come as zeros, and return all the forces."""
-        matrix = self._transposed
-        if free.size:
-            pull = (unknowns.dot(matrix) + self._constant)[free]
-            _, _, found, info = dgesv(matrix.take(free, 0).take(free, 1).T, pull, 1, 1)
-            if info:
-                return None
-            unknowns[free] = -found
-        return unknowns.dot(matrix) + self._constant
+        return _refined(self, self.factored(free), unknowns, free)
+
+    def forces(self, unknowns: Vector) -> Vector:
+        return unknowns.dot(self._transposed) + self._constant
+
+    def product(self, unknowns: Vector) -> Vector:
+        return unknowns.dot(self._transposed)
+
+    def column(self, index: int) -> Vector:
+        return self._transposed[index]
+
+    def factored(self, free: Indices) -> Substitute | None:
+        return _pivoted(self._transposed.take(free, 0).take(free, 1).T)
+
+    def stiffened(self, stiffness: Vector) -> Substitute | None:
+        """Factors the whole matrix, with this added to its diagonal."""
+        matrix = self._transposed.copy()
+        matrix.ravel()[:: stiffness.size + 1] += stiffness
+        return _pivoted(matrix.T)
+
+    def flops(self, free: Indices) -> float:
+        return free.size**3
 
 
 class BlockSystem:
     """Eliminates the variables by Cholesky's factors of B, a third of the work of pivoting."""
 
     def __init__(self, qp: QuadraticProgram) -> None:
-        self.qp = qp
+        self.qp, self._constant = qp, np.concatenate((qp.g, -qp.r))
         self._columns = b"none"
         self._factor: Matrix | None = None
 
     def solve(self, unknowns: Vector, free: Indices) -> Vector | None:
-        qp, n = self.qp, self.qp.g.size
-        forces = self._forces(unknowns) if unknowns.any() else np.concatenate((qp.g, -qp.r))
+        forces = self.forces(unknowns) if unknowns.any() else self._constant
         if not free.size:
             return forces
-        k = int(free.searchsorted(n))
-        columns, rows, target = free[:k], free[k:] - n, -forces[free]
-        B, J, softness = qp.B, qp.J.take(rows, 0), qp.softness[rows]
-        if k < n:
-            B, J = B.take(columns, 0).take(columns, 1), J.take(columns, 1)
-        if 0 < k >= rows.size and (factors := self._factors(columns, B, J, softness)):
+        (columns, B, J, softness), target = self._blocks(free), -forces[free]
+        if 0 < len(B) >= len(J) and (factors := self._factors(columns, B, J, softness)):
             left = target
             for _ in range(2):  # the second round refines the first
                 unknowns[free] += _solve_factored(*factors, left)
-                forces = self._forces(unknowns)
+                forces = self.forces(unknowns)
                 left = -forces[free]
                 if largest(left) <= CHOLESKY_TOLERANCE * largest(target):
                     return forces
-        found = _solve_with_pivoting(B, J, softness, target)
-        if found is None:
-            return None
-        unknowns[free] = found
-        return self._forces(unknowns)
+        return _refined(self, _condensed(B, J, softness), unknowns, free)
 
-    def _forces(self, unknowns: Vector) -> Vector:
+    def stiffened(self, stiffness: Vector) -> Substitute | None:
+        qp, n = self.qp, self.qp.g.size
+        B = qp.B.copy()
+        B.flat[:: n + 1] += stiffness[:n]
+        return _condensed(B, qp.J, qp.softness + stiffness[n:])
+
+    def flops(self, free: Indices) -> float:
+        k = int(free.searchsorted(self.qp.g.size))
+        return k**3 + 2 * k**2 * (free.size - k) + 30 * (self.qp.J.size + self.qp.B.size)
+
+    def forces(self, unknowns: Vector) -> Vector:
+        return self.product(unknowns) + self._constant
+
+    def product(self, unknowns: Vector) -> Vector:
         qp = self.qp
         d, y = unknowns[: qp.g.size], unknowns[qp.g.size :]
-        on_step = qp.g + qp.B.dot(d) + y.dot(qp.J)
-        return np.concatenate((on_step, qp.softness * y - qp.r - qp.J.dot(d)))
+        return np.concatenate((qp.B.dot(d) + y.dot(qp.J), qp.softness * y - qp.J.dot(d)))
+
+    def column(self, index: int) -> Vector:
+        qp, n = self.qp, self.qp.g.size
+        if index < n:
+            return np.concatenate((qp.B[index], -qp.J[:, index]))
+        column = np.zeros(self._constant.size)
+        column[:n], column[index] = qp.J[index - n], qp.softness[index - n]
+        return column
+
+    def factored(self, free: Indices) -> Substitute | None:
+        return _condensed(*self._blocks(free)[1:])
+
+    def _blocks(self, free: Indices) -> tuple[Indices, Matrix, Matrix, Vector]:
+        """The free variables, and the parts of B, J and the softness that are in play."""
+        qp, n = self.qp, self.qp.g.size
+        k = int(free.searchsorted(n))
+        columns, rows = free[:k], free[k:] - n
+        B, J = qp.B, qp.J.take(rows, 0)
+        if k < n:
+            B, J = B.take(columns, 0).take(columns, 1), J.take(columns, 1)
+        return columns, B, J, qp.softness[rows]
 
     def _factors(
         self, columns: Indices, B: Matrix, J: Matrix, softness: Vector
@@ -97,6 +142,20 @@ def system_of(qp: QuadraticProgram) -> WholeSystem | BlockSystem:
     return WholeSystem(qp) if qp.g.size + qp.r.size <= SMALL else BlockSystem(qp)
 
 
+def _refined(
+    system: WholeSystem | BlockSystem,
+    substitute: Substitute | None,
+    unknowns: Vector,
+    free: Indices,
+) -> Vector | None:
+    """The second round rids the rows of rounding from multipliers that dwarf them."""
+    if substitute is None:
+        return None
+    unknowns[free] -= substitute(system.forces(unknowns)[free])
+    unknowns[free] -= substitute(system.forces(unknowns)[free])
+    return system.forces(unknowns)
+
+
 def _assemble(B: Matrix, J: Matrix, softness: Vector) -> Matrix:
     """The matrix transposed, which is LAPACK's order."""
     k, size = len(B), len(B) + softness.size
@@ -114,12 +173,32 @@ def _solve_factored(L: Matrix, W: Matrix, M: Matrix, target: Vector) -> Vector:
     return np.concatenate((dtrsv(L, half - y.dot(W), lower=1, trans=1), y))
 
 
-def _solve_with_pivoting(B: Matrix, J: Matrix, softness: Vector, target: Vector) -> Vector | None:
+def _pivoted(matrix: Matrix) -> Substitute | None:
+    if not matrix.size:
+        return lambda target: target
+    factors, pivots, info = dgetrf(matrix, 1)
+    return None if info else lambda target: dgetrs(factors, pivots, target)[0]
+
+
+def _condensed(B: Matrix, J: Matrix, softness: Vector) -> Substitute | None:
+    """Factors [B J'; -J softness] after eliminating the soft rows, or all if there are too many."""
     k = len(B)
-    if k and softness.size > k + SURPLUS_ROWS:
-        weighted = J.T / softness
-        _, _, d, info = dgesv(B + weighted @ J, target[:k] - weighted @ target[k:])
-        found = np.concatenate((d, (target[k:] + J @ d) / softness))
-    else:
-        _, _, found, info = dgesv(_assemble(B, J, softness).T, target, 1)
-    return None if info else found
+    is_stiff = np.einsum("ij,ij->i", J, J) > HARMLESS * softness * (B.diagonal().min() if k else 0)
+    if np.count_nonzero(is_stiff) > k + SURPLUS_ROWS:
+        is_stiff[:] = False
+    stiff, soft = is_stiff.nonzero()[0], (~is_stiff).nonzero()[0]
+    if not soft.size:
+        return _pivoted(_assemble(B, J, softness).T)
+    roots = softness[soft] ** -0.5
+    G = J.take(soft, 0) * roots[:, None]
+    inner = _pivoted(_assemble(B + G.T @ G, J.take(stiff, 0), softness[stiff]).T)
+    stiff, soft = stiff + k, soft + k
+
+    def substitute(target: Vector) -> Vector:
+        assert inner is not None
+        found, scaled = np.empty(target.size), roots * target[soft]
+        rest = inner(np.concatenate((target[:k] - scaled.dot(G), target[stiff])))
+        found[:k], found[stiff], found[soft] = rest[:k], rest[k:], roots * (scaled + G @ rest[:k])
+        return found
+
+    return None if inner is None else substitute

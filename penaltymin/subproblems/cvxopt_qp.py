@@ -1,170 +1,193 @@
-"""A dense `QuadraticProgram` solved by cvxopt's interior-point method."""
+"""A `QuadraticProgram` solved by cvxopt's interior-point method, and polished on its active set.
 
+cvxopt gets the programme in its saddle-point form: the unknowns are the step and the multipliers,
+each between limits, and P is the matrix of their forces. That P is monotone though not symmetric,
+which is all that Newton's iteration needs. The form takes no slack for a row's softness or cap, and
+its KKT system is the programme's own plus a diagonal, whether dense or sparse.
+"""
+
+import contextlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import cvxopt
 import numpy as np
 from cvxopt import solvers
-from scipy.linalg.lapack import dgetrf, dgetrs
 
-from ..arrays import Vector, clip, largest
-from .quadratic import QuadraticProgram, Solution
+from ..arrays import TINY, Vector, clip, is_finite, largest
+from .effort import Effort
+from .quadratic import QuadraticProgram, Sides, Solution
 
-OPTIONS = {
-    "show_progress": False,
-    "maxiters": 50,
-    "abstol": 1e-13,
-    "reltol": 1e-11,
-    "feastol": 1e-8,
-    "refinement": 0,
-}
-# Limits further away than this cannot matter to a step, and they ruin cvxopt's starting point.
-FAR = 1e8
+# cvxopt's own tests depend on the units, and pass NaN. The KKT solver ends the run instead.
+OPTIONS = {"show_progress": False, "abstol": TINY, "reltol": TINY, "feastol": TINY}
+WARM_ITERATIONS, COLD_ITERATIONS = 12, 60
+# The product of each gap and its dual at a warm start, relative to that at a cold one.
+WARMTH, LEAST = 1e-4, 1.0
+# Active sets are tried once the residuals have fallen to the first share. The second is the end.
+NEAR, CONVERGED = 0.05, 1e-22
+# What one iteration costs beyond its factorisation, in calls of numpy.
+CALLS = 150
 
 
-def solve_with_cvxopt(qp: QuadraticProgram) -> Solution | None:
-    """cvxopt's answer and the active set it suggests, unverified; None if it gave none."""
-    form = _StandardForm(qp)
-    try:
-        answer = form.solve()
-    except (ArithmeticError, ValueError):
-        return None
-    solution = form.read(answer)
-    return solution if np.isfinite(largest(solution.step) + largest(solution.multipliers)) else None
+class Conditions(Protocol):
+    """A programme's optimality conditions: the force on each unknown is zero or holds it still."""
+
+    qp: QuadraticProgram
+    low: Vector
+    high: Vector
+
+    def forces(self, unknowns: Vector) -> Vector: ...
+
+    def cancel(self, forces: Vector, stiffness: Vector | None = None) -> Vector: ...
+
+    def solve_from(self, sides: Sides) -> Solution | None: ...
+
+
+def solve_with_cvxopt(
+    conditions: Conditions, effort: Effort, sides: Sides | None, multipliers: Vector | None
+) -> Solution:
+    """Starts from `sides` if given, and afresh unless that soon succeeds."""
+    effort.cvxopt_solves += 1
+    run = _Run(conditions, effort, multipliers)
+    if sides is not None:
+        run.iterate(sides, WARM_ITERATIONS)
+    if run.solution is None:
+        run.iterate(None, COLD_ITERATIONS)
+    return run.solution or run.approximation()
 
 
 def _view(vector: Any) -> Vector:
     return np.asarray(vector)[:, 0]
 
 
-def _operator(forward: Callable[[Vector], Vector], back: Callable[[Vector], Vector]) -> Any:
-    """A linear map in the calling convention of BLAS's gemv, which cvxopt expects."""
-
-    def apply(x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0, trans: str = "N") -> None:
-        target = _view(y)
-        target[:] = alpha * (forward if trans == "N" else back)(_view(x)) + beta * target
-
-    return apply
+def _column(values: Vector) -> Any:
+    return cvxopt.matrix(values, (values.size, 1))
 
 
-class _StandardForm:
-    """The programme with explicit slacks, each of which relaxes one row.
+def _no_rows(*_: Any, **__: Any) -> None:
+    """The operator of the equalities, of which this form has none."""
 
-    Every row has a free slack with a quadratic cost, for its softness, and a non-negative one
-    with a linear cost for each finite limit on its multiplier. The KKT solver eliminates them.
-    """
 
-    def __init__(self, qp: QuadraticProgram) -> None:
-        self.qp, self.n, self.m = qp, qp.g.size, qp.r.size
-        self.unit = max(largest(qp.g), 1e-8 * largest(qp.B), 1e-100)  # of the objective
-        self.B = qp.B / self.unit
-        is_inequality = qp.floor == 0
-        self.equal, self.unequal = (~is_inequality).nonzero()[0], is_inequality.nonzero()[0]
-        capped = np.isfinite(qp.cap).nonzero()[0]
-        floored = (np.isfinite(qp.floor) & ~is_inequality).nonzero()[0]
-        linear = capped.size + floored.size
-        self.slack_row = np.concatenate([np.arange(self.m), capped, floored])
-        self.slack_weight = np.concatenate(
-            [-np.sqrt(qp.softness * self.unit), -np.ones(capped.size), np.ones(floored.size)]
-        )
-        self.slack_curvature = np.concatenate([np.ones(self.m), np.zeros(linear)])
-        self.cost = np.concatenate([qp.g, np.zeros(self.m), qp.cap[capped], -qp.floor[floored]])
-        lower = np.concatenate([qp.lower, np.full(self.m, -np.inf), np.zeros(linear)])
-        below, above = (lower > -FAR).nonzero()[0], (qp.upper < FAR).nonzero()[0]
-        self.bounded = np.concatenate([below, above])
-        self.bound_sign = np.concatenate([-np.ones(below.size), np.ones(above.size)])
-        self.limits = np.concatenate([-qp.r[self.unequal], -lower[below], qp.upper[above]])
+class _Run:
+    """cvxopt's callbacks, and the iterate as they last saw it."""
 
-    def solve(self) -> Any:
-        rows = self.unequal.size
-        objective = _operator(self._curvature, self._curvature)
-        inequalities = _operator(
-            lambda x: np.concatenate([self._rows(x)[self.unequal], self._bounds(x)]),
-            lambda z: self._rows_back(z[:rows], self.unequal) + self._bounds_back(z[rows:]),
-        )
-        equalities = _operator(
-            lambda x: self._rows(x)[self.equal], lambda y: self._rows_back(y, self.equal)
-        )
-        return solvers.coneqp(
-            objective,
-            cvxopt.matrix(self.cost / self.unit),
-            inequalities,
-            cvxopt.matrix(np.minimum(self.limits, FAR), (self.limits.size, 1)),
-            {"l": int(self.limits.size), "q": [], "s": []},
-            equalities,
-            cvxopt.matrix(-self.qp.r[self.equal], (self.equal.size, 1)),
-            kktsolver=self._factor,
-            options=OPTIONS,
-        )
+    def __init__(self, conditions: Conditions, effort: Effort, multipliers: Vector | None) -> None:
+        self.conditions, self.effort = conditions, effort
+        qp, low, high = conditions.qp, conditions.low, conditions.high
+        below, above = (low > -np.inf).nonzero()[0], (high < np.inf).nonzero()[0]
+        self.limited = np.concatenate((below, above))
+        self.signs = np.ones(self.limited.size)
+        self.signs[: below.size] = -1.0
+        self.limits = np.concatenate((-low[below], high[above]))
+        self.constant = np.concatenate((qp.g, -qp.r))
+        first = np.zeros(low.size)
+        if multipliers is not None:
+            first[qp.g.size :] = multipliers
+        self.first = self.unknowns = clip(first, low, high)
+        self.sides: Sides = np.zeros(low.size, np.int8)
+        self.solution: Solution | None = None
+        self._tried: set[bytes] = set()
+        self._residual = 0.0
 
-    def read(self, answer: Any) -> Solution:
-        qp, n, rows = self.qp, self.n, self.unequal.size
-        x, duals, slacks = _view(answer["x"]), _view(answer["z"]), _view(answer["s"])
-        y = np.zeros(self.m)
-        y[self.equal], y[self.unequal] = _view(answer["y"]), duals[:rows]
-        sides = np.zeros(n + self.m, np.int8)
-        binding = duals > slacks
-        sides[n + self.unequal[~binding[:rows]]] = -1
-        on_step = self.bounded < n
-        held = binding[rows:] & on_step
-        sides[self.bounded[held]] = self.bound_sign[held]
-        relaxed = self.bounded[~binding[rows:] & ~on_step] - n
-        sides[n + self.slack_row[relaxed]] = -self.slack_weight[relaxed]
-        multipliers = clip(y * self.unit, qp.floor, qp.cap)
-        return Solution(clip(x[:n], qp.lower, qp.upper), multipliers, sides, verified=False)
+    def iterate(self, guess: Sides | None, iterations: int) -> None:
+        gaps, self._duals = self._start(guess)
+        self._is_warm, self._first_residual = guess is not None, 0.0
+        if guess is not None:
+            self.sides = guess
+        start = {"x": _column(self.first), "s": _column(gaps), "z": _column(self._duals)}
+        with contextlib.suppress(ArithmeticError, ValueError):
+            answer = solvers.coneqp(
+                self._apply_forces, _column(self.constant), self._apply_limits,
+                _column(self.limits), A=_no_rows, initvals=start, kktsolver=self._factor,
+                options=OPTIONS | {"maxiters": iterations},
+            )  # fmt: skip
+            self._keep(_view(answer["x"]))
+        if self.solution is None and not (self._is_warm and gaps.size):
+            self._polish()
 
-    def _curvature(self, x: Vector) -> Vector:
-        return np.concatenate([self.B @ x[: self.n], self.slack_curvature * x[self.n :]])
+    def approximation(self) -> Solution:
+        n, conditions = self.conditions.qp.g.size, self.conditions
+        inside = clip(self.unknowns, conditions.low, conditions.high)
+        return Solution(inside[:n], inside[n:], self.sides, verified=False)
 
-    def _per_row(self, per_slack: Vector) -> Vector:
-        return np.bincount(self.slack_row, per_slack, self.m).astype(float)
+    def _start(self, guess: Sides | None) -> tuple[Vector, Vector]:
+        """Gaps and duals with equal products: whichever should end at zero is the smaller."""
+        qp, limited, signs = self.conditions.qp, self.limited, self.signs
+        n = qp.g.size
+        dual = max(largest(qp.g), largest(self.first[n:])) or 1.0
+        primal = max(largest(np.maximum(qp.r, np.sign(qp.floor) * qp.r).clip(0)), 1.0)
+        self._unit = np.where(limited < n, primal / dual, dual / primal) ** 0.5
+        scale = (primal * dual) ** 0.5
+        gaps = (self.limits - signs * self.first[limited]) / (scale * self._unit)
+        duals = -signs * self.conditions.forces(self.first)[limited] * (self._unit / scale)
+        if guess is None:
+            is_held, product, least = duals > gaps, 1.0, 1.0
+        else:
+            is_held, product, least = guess[limited] == signs, WARMTH, LEAST
+        larger = np.maximum(np.where(is_held, duals, gaps), least)
+        gaps = np.where(is_held, product / larger, larger)
+        self._least_gap = CONVERGED * scale**2 * gaps.size
+        return gaps * scale * self._unit, product * scale / (gaps * self._unit)
 
-    def _rows(self, x: Vector) -> Vector:
-        return self.qp.J @ x[: self.n] + self._per_row(self.slack_weight * x[self.n :])
+    def _apply_forces(self, x: Any, y: Any, alpha: float = 1.0, beta: float = 0.0) -> None:
+        self._seen, target = _view(x), _view(y)
+        target[:] = alpha * (self.conditions.forces(self._seen) - self.constant) + beta * target
 
-    def _rows_back(self, weights: Vector, rows: Any) -> Vector:
-        y = np.zeros(self.m)
-        y[rows] = weights
-        return np.concatenate([y @ self.qp.J, self.slack_weight * y[self.slack_row]])
-
-    def _bounds(self, x: Vector) -> Vector:
-        return self.bound_sign * x[self.bounded]
-
-    def _bounds_back(self, z: Vector) -> Vector:
-        return np.bincount(self.bounded, self.bound_sign * z, self.cost.size).astype(float)
+    def _apply_limits(self, x: Any, y: Any, beta: float = 0.0, trans: str = "N") -> None:
+        """cvxopt applies G only to complete its two residuals, so they are read here."""
+        source, target = _view(x), _view(y)
+        if trans == "N":
+            target[:] = self.signs * source[self.limited] + beta * target
+            self._residual += largest(target)
+        else:
+            target[:] = self._summed(self.signs * source) + beta * target
+            self._duals, self._residual = source, largest(target)
 
     def _factor(self, scaling: dict[str, Any]) -> Callable[[Any, Any, Any], None]:
-        """cvxopt's `kktsolver`: reduces its system to one in the step and the equalities."""
-        n, rows, equal, unequal = self.n, self.unequal.size, self.equal, self.unequal
-        w = _view(scaling["d"]).copy()
-        stiffness = 1 / w[rows:] ** 2
-        diagonal = self._bounds_back(self.bound_sign * stiffness)
-        slack_diagonal = diagonal[n:] + self.slack_curvature
-        softness = self._per_row(self.slack_weight**2 / slack_diagonal)
-        softness[unequal] += w[:rows] ** 2
-        A, G = self.qp.J[equal], self.qp.J[unequal]
-        weighted = G.T / softness[unequal]
-        matrix = np.diag(np.concatenate([diagonal[:n], -softness[equal]]))
-        matrix[:n, :n] += self.B + weighted @ G
-        matrix[n:, :n], matrix[:n, n:] = A, A.T
-        factors, pivots, info = dgetrf(matrix)
-        if info or not np.isfinite(largest(factors)):
+        """cvxopt's `kktsolver`. An ArithmeticError makes cvxopt return its iterate."""
+        inverse = _view(scaling["di"]).copy()
+        if inverse.size and self._is_finished(inverse):
             raise ArithmeticError
+        self.effort.spend(CALLS, CALLS * self.first.size)
+        signed, stiffness = self.signs * inverse, [self._summed(inverse * inverse)]
 
-        def solve(bx: Any, by: Any, bz: Any) -> None:
-            x, y, z = _view(bx), _view(by), _view(bz)
-            x += self._bounds_back(stiffness * z[rows:])
-            target = -self._per_row(self.slack_weight * x[n:] / slack_diagonal)
-            target[equal] += y
-            target[unequal] += z[:rows]
-            reduced = np.concatenate([x[:n] + weighted @ target[unequal], target[equal]])
-            found = dgetrs(factors, pivots, reduced)[0]
-            duals = np.empty(self.m)
-            duals[equal] = y[:] = found[n:]
-            duals[unequal] = (G @ found[:n] - target[unequal]) / softness[unequal]
-            x[:n] = found[:n]
-            x[n:] = (x[n:] - self.slack_weight * duals[self.slack_row]) / slack_diagonal
-            z[:] = w * np.concatenate([duals[unequal], stiffness * (self._bounds(x) - z[rows:])])
+        def solve(bx: Any, _: Any, bz: Any) -> None:
+            x, z = _view(bx), _view(bz)
+            z *= inverse
+            pushes = x + self._summed(signed * z)
+            x[:] = self.conditions.cancel(-pushes, stiffness.pop() if stiffness else None)
+            if not is_finite(x):
+                raise ArithmeticError
+            z[:] = signed * x[self.limited] - z
 
         return solve
+
+    def _is_finished(self, inverse: Vector) -> bool:
+        """Read the active set off the iterate, and polish on it once it has settled."""
+        if not self._first_residual:
+            self._first_residual, self._inverse = self._residual + TINY, inverse
+            return False
+        if not self._keep(self._seen):
+            return True
+        # A limit is active if its gap is smaller than its dual or, from afar, is closing faster.
+        is_active = inverse * self._unit > 1 if self._is_warm else inverse > self._inverse
+        before, self._inverse = self.sides, inverse
+        self.sides = self._summed(self.signs * is_active).astype(np.int8)
+        if self._residual < NEAR * self._first_residual and (before == self.sides).all():
+            self._polish()
+        roots = self._duals / inverse
+        is_converged = not roots.dot(roots) > self._least_gap
+        return self.solution is not None or is_converged or self.effort.is_late
+
+    def _keep(self, unknowns: Vector) -> bool:
+        if is_usable := is_finite(unknowns):
+            self.unknowns = unknowns.copy()
+        return is_usable
+
+    def _polish(self) -> None:
+        if (key := self.sides.tobytes()) not in self._tried:
+            self._tried.add(key)
+            self.solution = self.conditions.solve_from(self.sides)
+
+    def _summed(self, per_limit: Vector) -> Vector:
+        return np.bincount(self.limited, per_limit, self.first.size).astype(float, copy=False)

@@ -1,27 +1,30 @@
 """One run's way of solving its subproblems, and the count of them."""
 
-import math
 from dataclasses import dataclass
 
+from .effort import Effort
 from .lp import LinearProgram, solve_lp
-from .qp import solve_qp
+from .qp import solve_by_cvxopt, solve_qp
 from .quadratic import QuadraticProgram, Sides, Solution
 
 QP_SOLVERS = ("auto", "cvxopt")
 
 
 @dataclass(eq=False)
-class SubproblemSolver:
+class SubproblemSolver(Effort):
     choice: str = "auto"
-    deadline: float = math.inf  # on the monotonic clock
     solves: int = 0
-    cvxopt_solves: int = 0
+    _last: Solution | None = None
 
     def qp(self, qp: QuadraticProgram, sides: Sides | None = None) -> Solution:
         self.solves += 1
-        return solve_qp(qp, sides)
+        last = self._last
+        is_sequel = last is not None and last.sides is sides
+        solve = solve_by_cvxopt if self.choice == "cvxopt" else solve_qp
+        self._last = solve(qp, sides, self, last.multipliers if last and is_sequel else None)
+        return self._last
 
     def lp(self, lp: LinearProgram) -> Solution | None:
         self.solves += 1
         self.cvxopt_solves += 1
-        return solve_lp(lp)
+        return solve_lp(lp, self.deadline)
