@@ -1,0 +1,1 @@
+"""Public application models beside IPOPT. Start at `timing.py`."""
