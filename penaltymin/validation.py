@@ -1,7 +1,9 @@
 """Checks that option dataclasses run on their own fields."""
 
 import math
+import os
 from collections.abc import Collection
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from .arrays import Vector
 
 LARGEST_DENSE = 5000
+DENSE_COPIES = 4  # of the Hessian and the Jacobian, that a dense step holds at the least
 
 
 class UnsupportedProblem(ValueError):
@@ -55,3 +58,27 @@ def refuse_if_too_large(what: str, size: int, way_out: str) -> None:
             f"{what} needs a dense {size} by {size} matrix, and the limit is {LARGEST_DENSE}. "
             f"{way_out}"
         )
+
+
+def refuse_unless_it_fits(what: str, rows: int, size: int, way_out: str) -> None:
+    """For a dense run, whose matrices must at least fit into the memory that there is."""
+    needed = DENSE_COPIES * 8 * size * (size + rows)
+    if needed > 2**28 and needed > (memory := _memory()):
+        raise UnsupportedProblem(
+            f"{what} needs {needed / 2**30:.1f} GB for dense matrices of {size} variables and "
+            f"{rows} rows, and this process can have {memory / 2**30:.1f} GB. {way_out}"
+        )
+
+
+def _memory() -> float:
+    """The least of the machine's, the container's and the process's limits that can be read."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(ValueError, OSError), open("/sys/fs/cgroup/memory.max") as file:
+        limits.append(int(file.read()))
+    with suppress(ImportError):
+        import resource
+
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import HessianUpdateStrategy
 
-from ..arrays import Matrix, Vector
+from ..arrays import Vector
 from ..problem.autodiff.adapter import with_automatic_derivatives
 from ..problem.functions import Function, key_of
+from ..problem.hessian_forms import call_hessian
 from ..problem.model import Model
-from ..problem.translate import Arguments, constraint_list, translate
+from ..problem.translate import Arguments, translate
 
 PROBLEM = ("fun", "args", "jac", "hess", "hessp", "bounds", "constraints")
 # These say how to solve a problem, not what it is. They are accepted so that one dict serves both.
@@ -25,13 +26,14 @@ def model_at(x: Any, keywords: Mapping[str, Any]) -> Model:
     if "fun" not in keywords:
         raise TypeError("The problem needs a `fun`.")
     given = Arguments(x0=checked_point(x), **{k: keywords[k] for k in PROBLEM if k in keywords})
-    given = replace(given, constraints=constraint_list(given.constraints))
     given = with_automatic_derivatives(given, options_of(keywords).get("autodiff"))
-    model = translate(given)
+    model = translate(given, takes_pieces=True)
     for function, source in zip(model.functions, [given, *given.constraints], strict=True):
         if isinstance(getattr(source, "hess", None), HessianUpdateStrategy):
             function.hess = None  # it needs a run's steps to learn from
-    if not model.breached(model.x0, key_of(model.x0)):
+    if model.breached(model.x0, key_of(model.x0)):
+        model.objective.size = 1
+    else:
         _learn_pieces(model.objective, model.x0, given.hess)
     return model
 
@@ -49,14 +51,21 @@ def checked_point(x: Any) -> Vector:
 
 
 def _learn_pieces(objective: Function, x: Vector, hess: Any) -> None:
-    objective.size = -1
-    if objective.value(x, key_of(x)).size > 1 and callable(hess):
+    if objective.value(x, key_of(x)).size > 1 and callable(hess) and objective.hess is not None:
+        objective.hess = lambda x, v: call_hessian(objective, hess, x, v.copy(), *objective.args)
 
-        def weighted(x: Vector, weights: Vector) -> Matrix:
-            returned = objective.run(hess, x.copy(), weights.copy(), *objective.args)
-            return objective.as_matrix(returned, "hess", x.size, x.size)
 
-        objective.hess = weighted
+def rereadable(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The same keywords, with iterators read into lists."""
+    limits = {name: keywords[name] for name in ("bounds", "constraints") if name in keywords}
+    read = Arguments(None, None, **limits)
+    return {**keywords, **{name: getattr(read, name) for name in limits}}
+
+
+def return_to_start(model: Model) -> None:
+    """Call `fun` at x last, so that the caller's state is not left at some probe."""
+    if not model.breached(model.x0, key := key_of(model.x0)):
+        model.objective.visit(model.x0, key)
 
 
 def options_of(keywords: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,21 +11,23 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..problem.autodiff.adapter import with_automatic_derivatives
+from ..problem.functions import EvaluationLimit, TimeLimit
 from ..problem.model import Model
-from ..problem.problem import Problem
+from ..problem.problem import Point, Problem
 from ..problem.translate import Arguments, translate
 from ..run.driver import Driver, Handling
 from ..run.ledger import Ended, Run
 from ..run.status import Status
 from ..steps.iterate import Iterate, Steps
-from ..validation import refuse_if_too_large
+from ..validation import refuse_if_too_large, refuse_unless_it_fits
 from ..verdict.verdict import Verdict
 from ..workers import worker_map
 from .messages import explain
 from .observers import Observer, observers_for
 from .options import Options, parse_options
-from .result import describe, remembered_hessian, variable_scales
-from .start import first_iterate, looks_sparse, manual_scales, warm_x
+from .rescue import Rescue, rescued, unstarted
+from .result import describe, remembered_hessian, subproblem_counts, variable_scales
+from .start import check_kept, first_iterate, looks_sparse, manual_scales, warm_x
 
 
 class Method:
@@ -62,49 +65,68 @@ class Method:
     ) -> OptimizeResult:
         common, own = parse_options(options, self.options_class)
         given = Arguments(fun, x0, args, jac, hess, hessp, bounds, constraints)
-        given = with_automatic_derivatives(given, common.autodiff)
+        given = with_automatic_derivatives(given, common.autodiff, getattr(own, "over", None))
         if common.warm_start is not None:
             given = replace(given, x0=warm_x(x0, common.warm_start))
         observers = observers_for(callback, common)
         try:
-            return _finished(self.solve(given, common, own, observers), observers)
-        except KeyboardInterrupt as interrupt:
-            if "result" in vars(interrupt):
-                _finished(vars(interrupt)["result"], observers)
+            return self._finished(self.solve(given, common, own, observers), observers)
+        except BaseException as error:
+            if (result := rescued(error)) is not None:
+                self._finished(result, observers)
             raise
+        finally:
+            for observer in observers:
+                observer.close()
 
     def solve(
         self, given: Arguments, options: Options, own: Any, observers: list[Observer]
     ) -> OptimizeResult:
-        if options.workers is None:
-            return self._solve(given, options, own, observers)
-        with worker_map(options.workers) as spread:
-            return self._solve(given, replace(options, workers=spread), own, observers)
-
-    def _solve(
-        self, given: Arguments, options: Options, own: Any, observers: list[Observer]
-    ) -> OptimizeResult:
         began = time.monotonic()
-        model = self.translate(given, options, own)
+        with Rescue(given.x0) as rescue, worker_map(options.workers) as spread:
+            options = options if options.workers is None else replace(options, workers=spread)
+            model = self.translate(given, options, own)
+            rescue.offer(partial(unstarted, model, own))
+            return self.solve_model(model, options, own, observers, rescue, began)
+
+    def solve_model(
+        self,
+        model: Model,
+        options: Options,
+        own: Any,
+        observers: list[Observer],
+        rescue: Rescue,
+        began: float,
+    ) -> OptimizeResult:
+        """One run. Any `workers` must be open by now."""
         with np.errstate(all="ignore"):  # NaN and inf are checked for where they matter
-            manual = manual_scales(model, options)
-            is_sparse = self.is_sparse(model, options, own)
-            start = first_iterate(model, options, manual, is_sparse, self.problem_class(own))
+            start = self.start(model, options, own)
             tolerances = options.optimality_tolerance, options.feasibility_tolerance
             verdict = Verdict(start.point.problem, *tolerances)
-            watchers = [partial(self._show, observer) for observer in observers]
+            watchers = [partial(self._show, observer, began) for observer in observers]
             run = Run(start, verdict, options.limits, [*watchers])
+            rescue.offer(lambda: self._result(run, Ended(Status.CALLBACK), began))
             handling = self.handling.as_published() if options.published else self.handling
-            usual = "auto" if is_sparse else handling.qp_solver
-            start.point.problem.solver.choice = options.qp_solver or usual
-            driver = Driver(run, lambda start: self.steps(start, own), handling, manual)
-            try:
-                return self._result(run, driver.drive(began))
-            except KeyboardInterrupt as interrupt:
-                result = self._result(run, Ended(Status.CALLBACK, reason="Interrupted."))
-                vars(interrupt)["result"] = result
-                interrupt.add_note("The best point so far is in this exception's `result`.")
-                raise
+            manual = manual_scales(model, options)
+            ended = Driver(run, lambda start: self.steps(start, own), handling, manual).drive(began)
+            final = ended.iterate or run.best
+            ended.reason = explain(ended.status, final, ended.reason)
+            self.conclude(final.point)
+            return self._result(run, ended, began)
+
+    def start(self, model: Model, options: Options, own: Any) -> Iterate:
+        check_kept(model)
+        is_sparse, manual = self.is_sparse(model, options, own), manual_scales(model, options)
+        start = first_iterate(model, options, manual, is_sparse, self.problem_class(own))
+        usual = "auto" if is_sparse else self.handling.qp_solver
+        start.point.problem.solver.choice = options.qp_solver or usual
+        return start
+
+    def conclude(self, answer: Point) -> None:
+        """The run's last calls, which leave the caller's state at the answer."""
+        answer.g  # noqa: B018  (the result needs it, and differences would move the state)
+        with suppress(EvaluationLimit, TimeLimit):
+            answer.problem.model.objective.visit(answer.user_x, answer.key)
 
     def translate(self, given: Arguments, options: Options, own: Any) -> Model:
         return translate(given)
@@ -120,26 +142,34 @@ class Method:
             refuse_if_too_large(f"{name} with this `{option}`", size, "Leave that option out.")
         else:
             return looks_sparse(model, options)
+        way_out = "Use `augmented_lagrangian` with its default `hessian`."
+        refuse_unless_it_fits(name, model.source.size, size, way_out)
         return False
 
     def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
         result = describe(iterate, nit)
         return OptimizeResult(self.fields | result) if self.fields else result
 
-    def _show(self, observer: Observer, iterate: Iterate, nit: int) -> None:
-        observer.step(self.describe(iterate, nit))
+    def _show(self, observer: Observer, began: float, iterate: Iterate, nit: int) -> None:
+        state = self.describe(iterate, nit)
+        state.execution_time = time.monotonic() - began
+        observer.step(state)
 
-    def _result(self, run: Run, ended: Ended) -> OptimizeResult:
-        final = ended.iterate or run.best
-        message = explain(ended.status, final, ended.reason)
+    def _result(self, run: Run, ended: Ended, began: float) -> OptimizeResult:
+        """Calls none of the caller's functions."""
+        final, status = ended.iterate or run.best, ended.status
         result = self.describe(final, run.nit)
-        result.update(status=ended.status, success=ended.status == Status.SUCCESS, message=message)
-        solver = run.first.point.problem.solver
-        result.update(
-            restarts=run.restarts, qp_solves=solver.solves, cvxopt_solves=solver.cvxopt_solves
-        )
+        result.update(status=status, success=status == Status.SUCCESS, message=ended.reason)
+        result.update(restarts=run.restarts, **subproblem_counts(run.first))
         result.setdefault("hess", remembered_hessian(final))
         result.setdefault("x_scale", variable_scales(final))
+        result.execution_time = time.monotonic() - began
+        return result
+
+    def _finished(self, result: OptimizeResult, observers: list[Observer]) -> OptimizeResult:
+        result["method"] = self.__name__
+        for observer in observers:
+            observer.finish(result)
         return result
 
     def lower(self) -> str:
@@ -151,9 +181,3 @@ class Method:
 
     def __repr__(self) -> str:
         return f"penaltymin.{self.__name__}"
-
-
-def _finished(result: OptimizeResult, observers: list[Observer]) -> OptimizeResult:
-    for observer in observers:
-        observer.finish(result)
-    return result

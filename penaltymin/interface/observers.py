@@ -3,12 +3,15 @@
 import contextvars
 import inspect
 import math
+import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from ..arrays import largest
+from ..run.status import Status
 from .options import Options
 
 # The table's columns: heading, field, width and format.
@@ -22,6 +25,12 @@ COLUMNS = (
     ("penalty", "penalty", 10, ".2e"),
 )
 HEADING_EVERY = 50
+# From Python 3.14 a signature evaluates annotations, whose names need not exist when running.
+UNEVALUATED: dict[str, Any] = {}
+if sys.version_info >= (3, 14):
+    import annotationlib
+
+    UNEVALUATED = {"annotation_format": annotationlib.Format.FORWARDREF}
 
 
 class Observer:
@@ -33,6 +42,9 @@ class Observer:
     def finish(self, result: OptimizeResult) -> None:
         """Sees the final result, and may add to it."""
 
+    def close(self) -> None:
+        """Comes last, however the run ended."""
+
 
 class Callback(Observer):
     """Calls a callback in whichever of scipy's three forms it has."""
@@ -42,7 +54,7 @@ class Callback(Observer):
             raise TypeError(f"`callback` must be callable, not {callback!r:.80}.")
         self.callback, self.run = callback, contextvars.copy_context().run
         try:
-            parameters = inspect.signature(callback).parameters
+            parameters = inspect.signature(callback, **UNEVALUATED).parameters
         except (TypeError, ValueError):  # some built-ins have no signature
             parameters = {}  # type: ignore[assignment]
         self.wants_result = set(parameters) == {"intermediate_result"}
@@ -74,10 +86,11 @@ class Log(Observer):
     """Prints a summary and, if asked, a line for each iteration."""
 
     def __init__(self, with_table: bool) -> None:
-        self.with_table = with_table
+        self.with_table, self._has_begun = with_table, False
         self._last: dict[str, Any] | None = None
 
     def step(self, state: OptimizeResult) -> None:
+        self._has_begun = True
         if not self.with_table:
             return
         if state.nit % HEADING_EVERY == 0:
@@ -90,6 +103,8 @@ class Log(Observer):
         print(*cells, flush=True)
 
     def finish(self, result: OptimizeResult) -> None:
+        if not self._has_begun and result.status == Status.CALLBACK:
+            return  # an error in the input needs no summary
         print(result.message)
         print(
             f"Objective {result.fun:.10g} after {result.nit} iterations, {result.nfev} evaluations."
@@ -106,8 +121,10 @@ class Progress(Observer):
             raise ImportError(
                 "Option `progress` needs tqdm (the `progress` extra): pip install tqdm"
             ) from error
-        # tqdm's monitor is a thread that would outlive the run.
-        self._bar_class = type("Bar", (tqdm,), {"monitor_interval": 0})
+        # tqdm's monitor is a thread that would outlive the run, and making its usual lock would
+        # fix multiprocessing's start method.
+        lock = getattr(tqdm, "_lock", None) or threading.RLock()
+        self._bar_class = type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": lock})
         self._total = int(maxiter) if maxiter and math.isfinite(maxiter) else None
         self._bar: Any = None
 
@@ -121,6 +138,9 @@ class Progress(Observer):
         if self._bar is not None:
             self._show(result)
             self._bar.total = self._total and self._bar.n  # the run is complete, at any length
+
+    def close(self) -> None:
+        if self._bar is not None:
             self._bar.close()
 
     def _show(self, state: OptimizeResult) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeWarning
 
 from ..problem.hessian_forms import SCHEMES
@@ -63,7 +64,9 @@ class Options:
     history: bool = False
 
     def __post_init__(self) -> None:
-        check_number(self, "maxiter", "maxfev", "maxtime", "verbose", closed=True)
+        check_number(self, "maxiter", "maxfev", "maxtime", closed=True)
+        if not isinstance(self.verbose, bool | np.bool_):
+            check_number(self, "verbose", closed=True)
         check_number(self, "tol", "gtol", "feasibility_tol", "ftol", "xtol", closed=True)
         check_number(self, "fun_scale")
         check_choice(self, "finite_diff_scheme", (None, *SCHEMES.values(), *SCHEMES))

@@ -1,10 +1,14 @@
 """An iterate in the caller's terms."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ..arrays import Matrix, Vector, clip, dense, largest
+from ..problem.model import Model
 from ..steps.iterate import Iterate
+from ..validation import LARGEST_DENSE
 
 
 def describe(iterate: Iterate, nit: int) -> OptimizeResult:
@@ -22,24 +26,43 @@ def describe(iterate: Iterate, nit: int) -> OptimizeResult:
         v.append(on_bounds)
         constr.append(point.user_x.copy())
     per_row[: problem.n_eq] *= -1  # SLSQP's sign
+    residual += on_bounds
     return OptimizeResult(
         x=point.user_x.copy(),
-        fun=point.user_f,
+        fun=np.float64(point.user_f),
         jac=gradient,
         grad=gradient.copy(),
         multipliers=per_row,
         v=v,
         constr=constr,
-        optimality=largest((residual + on_bounds)[model.free]),
-        constr_violation=largest(point.violation * problem.scales.rows),
+        lagrangian_grad=residual,
+        optimality=np.float64(largest(residual[model.free])),
+        constr_violation=np.float64(largest(point.violation * problem.scales.rows)),
         penalty=iterate.penalty,
         nit=nit,
         niter=nit,
-        nfev=model.objective.nfev,
-        njev=model.objective.njev,
-        nhev=model.objective.nhev,
+        **counts_of(model),
         **iterate.details,
     )
+
+
+def counts_of(model: Model) -> dict[str, Any]:
+    """The calls so far. As in trust-constr, the constraints' lists end with one for the bounds."""
+    objective, *others = model.functions
+    of_bounds = [0] * model.has_bounds
+    return {
+        "nfev": objective.nfev,
+        "njev": objective.njev,
+        "nhev": objective.nhev,
+        "constr_nfev": [function.nfev for function in others] + of_bounds,
+        "constr_njev": [function.njev for function in others] + of_bounds,
+        "constr_nhev": [function.nhev for function in others] + of_bounds,
+    }
+
+
+def subproblem_counts(iterate: Iterate) -> dict[str, int]:
+    solver = iterate.point.problem.solver
+    return {"qp_solves": solver.solves, "cvxopt_solves": solver.cvxopt_solves}
 
 
 def remembered_hessian(iterate: Iterate) -> Matrix | None:
@@ -52,9 +75,8 @@ def remembered_hessian(iterate: Iterate) -> Matrix | None:
     matrix = matrix * (problem.scales.objective / units) / units[:, None]
     if not model.has_fixed:
         return matrix
-    whole = np.zeros((model.x0.size,) * 2)
-    whole[np.ix_(model.free, model.free)] = matrix
-    return whole
+    whole = model.embedded(matrix)
+    return whole if model.x0.size > LARGEST_DENSE else whole.toarray()
 
 
 def variable_scales(iterate: Iterate) -> Vector:

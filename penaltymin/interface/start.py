@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Vector, dense
+from ..arrays import Vector, clip, dense
 from ..problem.functions import key_of
 from ..problem.model import Model
 from ..problem.problem import Point, Problem
+from ..problem.reading import warn
 from ..problem.scaling.scales import ManualScales, provisional_scales, scales_at, start_sizes
 from ..problem.scaling.variable_sizes import rounding_residue
 from ..problem.storage import is_better_sparse
 from ..steps.curvature.convexify import exceeds
 from ..steps.curvature.models import DefiniteSR1
 from ..steps.iterate import Iterate
+from ..validation import LARGEST_DENSE, refuse_unless_it_fits
 from .derivative_options import differences_for
 from .options import Options
 
-# How far a start is moved off the bounds at which its derivatives are infinite.
+# How far a start at which a derivative is not finite is moved, relative to the variables' sizes.
 NUDGE = 1e-4
 
 
@@ -31,7 +33,6 @@ def first_iterate(
     is_sparse: bool,
     pose: Callable[..., Problem] = Problem,
 ) -> Iterate:
-    _check_kept(model)
     if manual.variables is None and options.warm_start is not None:
         manual = replace(manual, variables=_warm_scales(model, options.warm_start))
     sizes, differences = start_sizes(model), differences_for(model, options)
@@ -41,9 +42,9 @@ def first_iterate(
     if manual.variables is None and (residue := rounding_residue(point, sizes)) is not None:
         sizes = start_sizes(model, residue)
         model.forget_differences()
-        problem = problem.changed(scales=provisional_scales(model, manual, sizes))
+        problem = point.problem.changed(scales=provisional_scales(model, manual, sizes))
         point = _usable(problem.at_user(model.x0))
-    problem = problem.changed(scales=scales_at(point, manual, sizes))
+    problem = point.problem.changed(scales=scales_at(point, manual, sizes))
     start = Iterate(problem.at_user(point.user_x), np.zeros(problem.m))
     if options.warm_start is not None:
         _warm_up(start, options.warm_start)
@@ -71,11 +72,14 @@ def warm_x(x0: Any, earlier: Mapping[str, Any]) -> Any:
 def looks_sparse(model: Model, options: Options) -> bool:
     """Whether the problem is better solved without dense matrices."""
     if options.sparse_jacobian is not None:
+        if not options.sparse_jacobian:
+            what, way_out = "Option `sparse_jacobian=False`", "Leave that option out."
+            refuse_unless_it_fits(what, model.source.size, model.free.size, way_out)
         return bool(options.sparse_jacobian and model.free.size)
     return is_better_sparse(model, (options.jac_sparsity, options.hess_sparsity))
 
 
-def _check_kept(model: Model) -> None:
+def check_kept(model: Model) -> None:
     breached = model.breached(model.x0, key_of(model.x0))
     if breached is not None:
         raise ValueError(
@@ -85,32 +89,39 @@ def _check_kept(model: Model) -> None:
 
 
 def _usable(point: Point) -> Point:
-    """The start, or a point just off its bounds if a derivative is infinite on them."""
-    problem, model = point.problem, point.problem.model
-    for function in model.functions:
-        if not point.defined and not (finite := _finite_values(function, point)).all():
-            where = "" if finite.size == 1 else f" in entry {finite.argmin()}"
-            raise ValueError(
-                f"{function.name('fun')} returned NaN or inf{where} at `x0`. "
-                "Start where every function is defined."
-            )
+    """The start, or a point near it if a derivative is not finite there."""
+    _check_defined(point)
     if point.differentiable:
         return point
+    problem, model = point.problem, point.problem.model
     margin = NUDGE * np.minimum(point.sizes, problem.upper - problem.lower)
-    inside = problem.at(np.clip(point.x, problem.lower + margin, problem.upper - margin))
-    if inside.differentiable:
-        return inside
+    inside = clip(point.x, problem.lower + margin, problem.upper - margin)
+    step = margin * np.random.default_rng(0).uniform(0.5, 1.0, problem.n)
+    for x in (inside, inside + step, inside - step):
+        if (near := problem.at(clip(x, problem.lower, problem.upper))).differentiable:
+            return near
     for function, jacobian in zip(model.functions, point.user_jacobians, strict=True):
-        if not np.isfinite(
-            jacobian.data if sparse.issparse(jacobian) else jacobian[:, model.free]
-        ).all():
+        entries = jacobian.data if sparse.issparse(jacobian) else jacobian[:, model.free]
+        if np.isfinite(entries).all():
+            continue
+        if function.jac is None or function.size * problem.n > LARGEST_DENSE**2:
             source = function.name("jac") if function.jac else f"The slope of {function.label}"
             raise ValueError(f"{source} is NaN or inf at `x0`. Start where it is finite.")
+        warn(f"{function.name('jac')} is NaN or inf at and near `x0`. Differences replace it.")
+        function.drop_derivatives()
+        return _usable(problem.changed().at(point.x))
     raise ValueError("The derivatives overflow at `x0`. Start where they are finite.")
 
 
-def _finite_values(function: Any, point: Point) -> Any:
-    return np.isfinite(function.value(point.user_x, point.key))
+def _check_defined(point: Point) -> None:
+    for function in () if point.defined else point.problem.model.functions:
+        if not (finite := np.isfinite(function.value(point.user_x, point.key))).all():
+            what = "a complex number" if function.has_been_complex else "NaN or inf"
+            where = "" if finite.size == 1 else f" in entry {finite.argmin()}"
+            raise ValueError(
+                f"{function.name('fun')} returned {what}{where} at `x0`. "
+                "Start where every function is real and finite."
+            )
 
 
 def _warm_scales(model: Model, earlier: Mapping[str, Any]) -> Vector | None:
@@ -127,10 +138,11 @@ def _warm_up(start: Iterate, earlier: Mapping[str, Any]) -> None:
     if multipliers.shape == (problem.m,) and np.isfinite(multipliers).all():
         multipliers[: problem.n_eq] *= -1
         start.multipliers = np.maximum(problem.multipliers_from_user(multipliers), problem.floor)
-    hessian = earlier.get("hess")
+    hessian: Any = earlier.get("hess")
     is_wanted = not (problem.is_sparse or problem.has_any_hessian)
     if is_wanted and getattr(hessian, "shape", None) == (model.x0.size,) * 2:
         units = problem.scales.variables
-        matrix = dense(hessian)[np.ix_(model.free, model.free)] * np.outer(units, units)
+        hessian = hessian.tocsr() if sparse.issparse(hessian) else dense(hessian)
+        matrix = dense(hessian[np.ix_(model.free, model.free)]) * np.outer(units, units)
         if np.isfinite(matrix).all() and exceeds(matrix, 0.0):
             start.hessian = DefiniteSR1(problem, matrix / problem.scales.objective)

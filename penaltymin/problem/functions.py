@@ -1,4 +1,9 @@
-"""The caller's functions, each behind checks on what it returns and a memory of past calls."""
+"""The caller's functions, each behind checks on what it returns and a memory of past calls.
+
+Every call goes through a `Function`, which keeps the order that stateful callers rely on: at a
+point `fun` runs first, and `jac` before the other derivatives. Whatever is missing is called then,
+even if its result is remembered. So the rest of the package may ask for anything in any order.
+"""
 
 import contextvars
 import math
@@ -6,16 +11,11 @@ import time
 from collections.abc import Callable, Hashable
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
-
-from ..arrays import EPS, ZERO, Matrix, Vector, is_finite
-from ..validation import refuse_if_too_large
+from ..arrays import ZERO, Matrix, Vector, is_finite
 from .derivatives.colouring import Colouring
+from .reading import Output, as_array
 
-FLOAT = np.dtype(float)
-MEMO_BYTES = 2**26
+MEMO_BYTES = 2**24  # for a model's values, and as much for its Jacobians
 MEMO_ENTRIES = 4  # kept however large they are
 
 
@@ -38,10 +38,13 @@ class Memo(dict[Hashable, Any]):
     capacity = 0
     pinned: Hashable = None  # is never dropped
 
+    def __init__(self, budget: int = MEMO_BYTES) -> None:
+        self.budget = budget
+
     def keep(self, key: Hashable, result: Matrix, x: Vector) -> Matrix:
         if not self.capacity:
             entry = x.nbytes + 12 * getattr(result, "size", x.size) + 256
-            self.capacity = max(MEMO_ENTRIES, MEMO_BYTES // entry)
+            self.capacity = max(MEMO_ENTRIES, self.budget // entry)
         if len(self) >= self.capacity:
             keys = iter(self)
             oldest = next(keys)
@@ -50,7 +53,7 @@ class Memo(dict[Hashable, Any]):
         return result
 
 
-class Function:
+class Function(Output):
     """A vector function of the caller's x, with whatever derivatives came with it.
 
     `hess(x, weights)` is the weighted sum of the rows' Hessians.
@@ -65,16 +68,21 @@ class Function:
         jac: Callable[..., Any] | None = None,
         args: tuple[Any, ...] = (),
     ) -> None:
-        self.label, self.fun, self.jac, self.args = label, fun, jac, args
+        super().__init__(label)
+        self.fun, self.jac, self.args = fun, jac, args
         self.hess: Callable[[Vector, Vector], Any] | None = None
         self.hess_by_differences = False
         self.scheme: str | None = None  # of differences, if this function asks for its own
         self.relative_step: Any = None
         self.sparsity: Matrix | None = None
         self.colouring: Colouring | None = None
-        self.size = -1  # learnt from the first call
-        self.precision = EPS
         self.nfev = self.njev = self.nhev = 0
+        # A constraint's objective, which runs before it. A guard's values do not wait for that.
+        self.leader: Function | None = None
+        self.is_guard = False
+        # The point at which `fun` ran last, and the same if `jac` has run there since.
+        self.at: bytes | None = None
+        self.sloped_at: bytes | None = None
         self.maxfev = self.deadline = math.inf
         self.values, self.jacobians = Memo(), Memo()
         # What workers have already had from `fun` and `jac`, by point, until it is asked for.
@@ -92,38 +100,84 @@ class Function:
         known = self.values.get(key)
         if known is not None:
             return known
-        self.count_call()
-        if self.fetched and ("fun", key) in self.fetched:
-            returned = self.fetched.pop(("fun", key))
-        else:
-            returned = self.run(self.fun, x.copy(), *self.args)
-        value = self.values.keep(key, self.as_value(returned), x)
-        if self.gradient_comes_with_value and is_finite(value):
-            self.jacobian(x, key)
-        return value
+        leader = self.leader
+        if leader is not None and leader.at != key and not self.is_guard:
+            leader.visit(x, key)
+        return self._call_fun(x, key)
 
-    def complex_value(self, x: Any, key: bytes) -> Any:
+    def value_alone(self, x: Vector, key: bytes) -> Vector:
+        """The value for a difference in which the objective takes no part."""
+        known = self.values.get(key)
+        return self._call_fun(x, key) if known is None else known
+
+    def complex_value(self, x: Any, key: bytes, is_led: bool = False) -> Any:
         """The value at a complex point, for complex-step differences."""
+        if is_led and self.leader is not None and self.leader.at != key:
+            self.leader.complex_value(x, key)
         self.count_call()
-        if ("fun", key) in self.fetched:
-            return np.array(self.fetched.pop(("fun", key)), complex).ravel()
-        return np.array(self.run(self.fun, x.copy(), *self.args), complex).ravel()
+        self.at, self.sloped_at = key, None
+        return as_array(self._returned("fun", self.fun, x, key)).astype(complex).ravel()
 
     def jacobian(self, x: Vector, key: bytes) -> Matrix:
         known = self.jacobians.get(key)
         if known is not None:
             return known
-        assert self.jac is not None
-        self.njev += 1
-        if self.fetched and ("jac", key) in self.fetched:
-            returned = self.fetched.pop(("jac", key))
-        else:
-            returned = self.run(self.jac, x.copy(), *self.args)
-        return self.jacobians.keep(key, self.as_matrix(returned, "jac", self.size, x.size), x)
+        if self.leader is not None:
+            self.leader.visit(x, key, with_jac=True)
+        elif self.label == "fun":
+            self.visit(x, key, with_jac=True)
+            if (known := self.jacobians.get(key)) is not None:
+                return known
+        return self._call_jac(x, key)
 
     def hessian(self, x: Vector, weights: Vector) -> Matrix:
         assert self.hess is not None
         return self.hess(x, weights)
+
+    def call_hess(self, hess: Callable[..., Any], x: Vector, *args: Any) -> Any:
+        """What the caller's `hess` or `hessp` returns."""
+        self.check_time()
+        (self.leader or self).visit(x, key_of(x), with_jac=True)
+        self.nhev += 1
+        return self.run(hess, x.copy(), *args)
+
+    def visit(self, x: Vector, key: bytes, with_jac: bool = False) -> None:
+        """Leave the caller's state at x, by calling whatever has not just been called there."""
+        if self.at != key:
+            self._call_fun(x, key)
+        if with_jac and self.sloped_at != key and self.jac is not None:
+            self._call_jac(x, key)
+
+    def _call_fun(self, x: Vector, key: bytes) -> Vector:
+        """A repeated call leaves the first value standing, so a noisy point keeps one value."""
+        self.count_call()
+        self.at, self.sloped_at = key, None
+        returned = self._returned("fun", self.fun, x, key)
+        value = self.values.get(key)
+        if value is None:
+            value = self.values.keep(key, self.as_value(returned), x)
+            if self.gradient_comes_with_value and is_finite(value):
+                self._call_jac(x, key)
+        return value
+
+    def _call_jac(self, x: Vector, key: bytes) -> Matrix:
+        self.njev += 1
+        self.sloped_at = key
+        returned = self._returned("jac", self.jac, x, key)
+        known = self.jacobians.get(key)
+        if known is not None:
+            return known
+        return self.jacobians.keep(key, self.as_matrix(returned, "jac", self.size, x.size), x)
+
+    def _returned(self, part: str, function: Any, x: Vector, key: bytes) -> Any:
+        if self.fetched and (part, key) in self.fetched:
+            return self.fetched.pop((part, key))
+        return self.run(function, x.copy(), *self.args)
+
+    def drop_derivatives(self) -> None:
+        self.jac = self.hess = None
+        self.hess_by_differences = self.gradient_comes_with_value = False
+        self.jacobians.clear()
 
     def count_call(self) -> None:
         if self.nfev >= self.maxfev:
@@ -140,62 +194,13 @@ class Function:
         if time.monotonic() > self.deadline:
             raise TimeLimit
 
-    def as_value(self, returned: Any) -> Vector:
-        """What `fun` returned, as a flat copy of the right length."""
-        if self.size == 1 and isinstance(returned, float):
-            return np.array(returned, ndmin=1)
-        value = self._as_floats(returned, "fun").ravel()
-        if value.size != self.size:
-            self._learn_size(value.size)
-        if self.nfev == 1 and (dtype := np.asarray(returned).dtype).kind == "f":
-            self.precision = max(EPS, float(np.finfo(dtype).eps))
-        return value
 
-    def as_matrix(self, returned: Any, part: str, rows: int, columns: int) -> Matrix:
-        """What `jac` or `hess` returned, as a copy of the right shape."""
-        if isinstance(returned, (np.ndarray, list)) or not _is_implicit(returned):
-            matrix = self._as_floats(returned, part)
-            if (rows <= 1 or columns <= 1) and matrix.size == rows * columns:
-                return matrix.reshape(rows, columns)
-        elif isinstance(returned, LinearOperator):
-            if part != "hess":
-                what = f"{self.name(part)}, as a LinearOperator,"
-                refuse_if_too_large(what, returned.shape[1], "Return a sparse matrix.")
-            matrix = returned if part == "hess" else returned @ np.eye(returned.shape[1])
-        else:
-            shaped = returned.reshape(1, -1) if returned.ndim == 1 else returned
-            matrix = sparse.csr_array(shaped, dtype=float, copy=shaped.format == "csr")
-        if matrix.shape != (rows, columns):
-            expected = (columns,) if rows == 1 else (rows, columns)
-            raise ValueError(
-                f"{self.name(part)} returned shape {matrix.shape}; expected {expected}."
-            )
-        return matrix
-
-    def name(self, part: str) -> str:
-        """How messages refer to this function's `fun`, `jac` or `hess`."""
-        return f"`{part}`" if self.label == "fun" else f"The `{part}` of {self.label}"
-
-    def _as_floats(self, returned: Any, part: str) -> Vector:
-        try:
-            array = np.array(returned, order="C")
-            if array.dtype is FLOAT:
-                return array
-            if array.dtype.kind == "c":  # a negative float to a fractional power, say
-                return np.where(array.imag == 0, array.real, np.nan).astype(float)
-            if returned is not None:
-                return array.astype(float)
-        except (TypeError, ValueError):
-            pass
-        raise ValueError(f"{self.name(part)} must return numbers, not {returned!r:.80}.")
-
-    def _learn_size(self, size: int) -> None:
-        if self.size < 0:
-            self.size = size
-        elif self.label == "fun":
-            raise ValueError(f"`fun` must return a scalar, not {size} values.")
-        else:
-            raise ValueError(f"{self.name('fun')} returned {self.size} values, then {size}.")
+def share_memory(functions: list[Function]) -> None:
+    """One budget serves them all, so that memory is bounded however many there are."""
+    remembering = [function for function in functions if not function.is_linear]
+    for function in remembering:
+        for memo in (function.values, function.jacobians):
+            memo.budget, memo.capacity = MEMO_BYTES // len(remembering), 0
 
 
 class LinearFunction(Function):
@@ -213,6 +218,5 @@ class LinearFunction(Function):
     def jacobian(self, x: Vector, key: bytes) -> Matrix:
         return self.matrix
 
-
-def _is_implicit(matrix: Any) -> bool:
-    return sparse.issparse(matrix) or isinstance(matrix, LinearOperator)
+    def visit(self, x: Vector, key: bytes, with_jac: bool = False) -> None:
+        """A matrix has no state."""

@@ -11,12 +11,17 @@ from scipy.sparse.linalg import LinearOperator
 from ..arrays import Matrix, Vector
 from ..validation import refuse_if_too_large
 from .functions import Function, Memo, key_of
+from .reading import warn
 
 SCHEMES = {"2-point": "forward", "3-point": "central", "cs": "complex"}
 
 
 def attach_hessian(function: Function, hess: Any, hessp: Any = None) -> None:
     """Give the function its `hess` or `hessp` argument, whatever form that has."""
+    if isinstance(hess, type) and issubclass(hess, HessianUpdateStrategy):
+        name = hess.__name__
+        warn(f"{function.name('hess')} is the class {name}, which is read as `{name}()`.")
+        hess = hess()
     if hess is None or type(hess) in (BFGS, SR1):  # these ask for quasi-Newton: use our own
         if hessp is not None:
             function.hess = _from_products(function, hessp)
@@ -36,30 +41,29 @@ def attach_hessian(function: Function, hess: Any, hessp: Any = None) -> None:
         function.hess = _from_constraint(function, hess)
 
 
-def _call(function: Function, hess: Callable[..., Any], x: Vector, *args: Any) -> Matrix:
-    function.nhev += 1
-    return function.as_matrix(function.run(hess, x.copy(), *args), "hess", x.size, x.size)
+def call_hessian(function: Function, hess: Callable[..., Any], x: Vector, *args: Any) -> Matrix:
+    return function.as_matrix(function.call_hess(hess, x, *args), "hess", x.size, x.size)
 
 
 def _from_objective(function: Function, hess: Callable[..., Any]) -> Callable[..., Matrix]:
-    memo = Memo()
+    memo = Memo(budget=0)
 
     def weighted(x: Vector, weights: Vector) -> Matrix:
         key = key_of(x)
         if key not in memo:
-            memo.keep(key, _call(function, hess, x, *function.args), x)
+            memo.keep(key, call_hessian(function, hess, x, *function.args), x)
         return memo[key] * weights.item()
 
     return weighted
 
 
 def _from_constraint(function: Function, hess: Callable[..., Any]) -> Callable[..., Matrix]:
-    memo = Memo()
+    memo = Memo(budget=0)
 
     def weighted(x: Vector, weights: Vector) -> Matrix:
         key = key_of(x), key_of(weights)
         if key not in memo:
-            memo.keep(key, _call(function, hess, x, weights.copy()), x)
+            memo.keep(key, call_hessian(function, hess, x, weights.copy()), x)
         return memo[key]
 
     return weighted
@@ -71,8 +75,7 @@ def _from_products(function: Function, hessp: Callable[..., Any]) -> Callable[..
 
     def weighted(x: Vector, weights: Vector) -> Matrix:
         def product(direction: Vector) -> Vector:
-            function.nhev += 1
-            returned = function.run(hessp, x.copy(), np.array(direction).ravel(), *function.args)
+            returned = function.call_hess(hessp, x, np.array(direction).ravel(), *function.args)
             return weights.item() * function.as_matrix(returned, "hessp", 1, x.size)[0]
 
         return LinearOperator((x.size, x.size), product, product, dtype=float)

@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ..arrays import Indices, Mask, Vector
+from ..arrays import Indices, Mask, Matrix, Vector
 from ..validation import positive_array
-from .functions import Function
+from .functions import Function, share_memory
 
 NO_VALUES = np.zeros(0)
 Rows = tuple[Indices, float, Vector]  # their sources, sign and limits
@@ -23,6 +24,15 @@ class Constraint:
     upper: Vector
     keep_feasible: Mask
     name: str | None = None
+
+    def broken_rows(self, x: Vector, key: bytes) -> Mask:
+        """The `keep_feasible` inequalities that x violates."""
+        value = self.function.value(x, key)
+        inside = (self.lower <= value) & (value <= self.upper)
+        return self.keep_feasible & (self.lower < self.upper) & ~inside
+
+    def is_breached(self, x: Vector, key: bytes) -> bool:
+        return bool(np.count_nonzero(self.keep_feasible) and self.broken_rows(x, key).any())
 
 
 class Model:
@@ -43,6 +53,7 @@ class Model:
     ) -> None:
         self.objective, self.constraints = objective, constraints
         self.functions = [objective, *(constraint.function for constraint in constraints)]
+        share_memory(self.functions)
         self.x0, self.lower, self.upper, self.has_bounds = x0, lower, upper, has_bounds
         self.free: Indices = (lower < upper).nonzero()[0]
         self.has_fixed = self.free.size < x0.size
@@ -102,9 +113,7 @@ class Model:
     def breached(self, x: Vector, key: bytes) -> Constraint | None:
         """The first `keep_feasible` constraint that forbids calling other functions at x."""
         for guard in self._guards:
-            value = guard.function.value(x, key)
-            inside = (guard.lower <= value) & (value <= guard.upper)
-            if (guard.keep_feasible & (guard.lower < guard.upper) & ~inside).any():
+            if guard.broken_rows(x, key).any():
                 return guard
         return None
 
@@ -121,6 +130,12 @@ class Model:
     def split(self, values: Vector) -> list[Vector]:
         """One array for each constraint object."""
         return [values[span].copy() for span in self.spans]
+
+    def embedded(self, square: Matrix) -> Matrix:
+        """An array over the free variables, as a sparse matrix over them all."""
+        found, free = sparse.coo_array(square), self.free
+        shape = (self.x0.size,) * 2
+        return sparse.csr_array((found.data, (free[found.row], free[found.col])), shape)
 
     def option_per_variable(self, name: str, given: Any) -> Vector | None:
         """A positive option, one number or one for each variable."""

@@ -149,8 +149,8 @@ class Point:
         if model.has_kept and model.breached(self.user_x, self.key):
             self.values = self._only_kept_values()
         else:
-            self.values = model.values(self.user_x, self.key)
             self.user_f = self._objective(model.objective.value(self.user_x, self.key))
+            self.values = model.values(self.user_x, self.key)
         self.c: Vector = (self.values[model.source] - model.limit) * problem.row_factors
         self.violation: Vector = np.maximum(self.c, problem.floor)  # signed for equalities
         self.worst_violation = largest(self.violation)

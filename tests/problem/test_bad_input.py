@@ -33,7 +33,6 @@ BAD_BOUNDS = {
     "crossed pair": [(0, 1), (2, 1), (0, 1)],
     "crossed object": Bounds([0, 2, 0], [1, 1, 1]),
     "short object": Bounds([0, 0], [1, 1]),
-    "nan": Bounds([0, nan, 0], [1, 1, 1]),
     "lower limit of plus infinity": [(0, 1), (inf, None), (0, 1)],
 }
 

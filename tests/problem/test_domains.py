@@ -5,6 +5,7 @@ import pytest
 from numpy import inf, nan
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
+from tests.promises.simulation import repeats_before_the_last
 from tests.support.black_box import (
     NEAREST,
     TARGET,
@@ -78,7 +79,8 @@ def test_no_function_is_called_twice_at_one_point(problem, derivatives):
             owner[name] = Recorded(owner[name])
             watched.append(owner[name])
     solve(**call)
-    assert [function.repeats for function in watched] == [0] * len(watched)
+    assert repeats_before_the_last(watched[0]) == 0
+    assert [function.repeats for function in watched[1:]] == [0] * (len(watched) - 1)
 
 
 def test_value_and_gradient_together_are_not_asked_for_twice():

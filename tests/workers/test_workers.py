@@ -79,9 +79,9 @@ def test_same_run_as_in_serial(case, kind, threads):
     workers = {"workers": threads if kind == "threads" else kind}
     result = solve(**call | {"fun": fun}, options=options | workers)
     assert_same_run(result, solve(**call, options=options))
-    assert fun.repeats == 0
+    assert fun.repeats <= 1  # the last call, at the answer
     assert fun.calls == result.nfev if kind == "threads" else fun.calls <= result.nfev
-    assert kind == "threads" or case == "Hessian" or fun.calls < result.nfev
+    assert kind == "threads" or fun.calls < result.nfev
 
 
 def test_one_map_call_serves_the_objective_and_every_constraint():
@@ -131,7 +131,10 @@ def test_ctrl_c_closes_the_pool():
 def test_a_crashed_process_is_an_error_and_no_hang():
     home = os.getpid()
     with pytest.raises(BrokenExecutor, match="process of `workers` died"):
-        solve(**ball(fun=lambda x: os.getpid() == home or os._exit(1)), options={"workers": 2})
+        solve(
+            **ball(fun=lambda x: 1.0 if os.getpid() == home else os._exit(1)),
+            options={"workers": 2},
+        )
 
 
 def test_workers_keep_the_callers_numpy_error_settings(threads):

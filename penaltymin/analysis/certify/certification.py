@@ -12,9 +12,15 @@ import numpy as np
 from ...arrays import Vector, clip, largest
 from ...problem.functions import key_of
 from ...problem.model import Model
-from ...problem.translate import constraint_list
 from ..diagnosis.derivative_check import compare_all
-from ..keywords import checked_point, model_at, options_of, without_derivatives
+from ..keywords import (
+    checked_point,
+    model_at,
+    options_of,
+    rereadable,
+    return_to_start,
+    without_derivatives,
+)
 from ..variable_sizes import SINGLY_UP_TO, balanced_sizes, typical_sizes
 from .certificate import Certificate
 from .classification import Finding, Undefined, find_verdict
@@ -46,14 +52,15 @@ def investigate(x: Any, keywords: Mapping[str, Any], tol: float, feasibility_tol
     for name, value in (("tol", tol), ("feasibility_tol", feasibility_tol)):
         if not (isinstance(value, Real) and 0 < float(value) < 1):
             raise ValueError(f"`{name}` must be a number between 0 and 1, not {value!r}.")
-    keywords = {**keywords, "constraints": constraint_list(keywords.get("constraints"))}
+    keywords = rereadable(keywords)
     x, model, options = checked_point(x), model_at(x, keywords), options_of(keywords)
     sizes = typical_sizes(model, options.get("x_scale"))
-    model, notes = _without_wrong_derivatives(model, sizes)
+    trusted, notes = _without_wrong_derivatives(model, sizes)
     find = partial(find_verdict, options=options, tol=tol, feasibility_tol=feasibility_tol)
-    finding = find(x, model, sizes)
+    finding = find(x, trusted, sizes)
     if options.get("x_scale") is None:
         finding = _in_other_sizes(finding, find, sizes)
+    return_to_start(model)
     found = finding.certificate
     tilt = partial(tilted_keywords, keywords, finding.posed) if finding.examination else None
     return replace(finding, certificate=replace(found, notes=notes + found.notes, _tilt=tilt))

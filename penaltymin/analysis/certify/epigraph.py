@@ -79,5 +79,5 @@ def _extended(inner: Function, n: int, slopes: Matrix) -> Function:
     if inner.jac is not None:
         outer.jac = lambda z: widened(inner.jacobian(z[:n], key_of(z[:n])))
     outer.hess = None if inner.hess is None else hessian
-    outer.size, outer.nfev, outer.precision = inner.size, inner.nfev, inner.precision
+    outer.size, outer.precision = inner.size, inner.precision
     return outer

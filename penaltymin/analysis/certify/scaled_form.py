@@ -10,6 +10,7 @@ from ...arrays import Indices, Matrix, Vector, clip, largest
 from ...problem.derivatives.differences import Differences
 from ...problem.derivatives.noise import with_measured_noise
 from ...problem.derivatives.patterns import attach_patterns
+from ...problem.functions import key_of
 from ...problem.groups import Groups
 from ...problem.model import Model
 from ...problem.problem import Point, Problem, Scales
@@ -46,7 +47,9 @@ def pose(model: Model, sizes: Vector, options: Mapping[str, Any]) -> Posed:
     patterns = patterns if groups is None else (None, None)  # they have no columns for the t
     differences = Differences("central", hessian_colouring=attach_patterns(smooth, *patterns))
     scales = Scales(power_of_two(sizes[smooth.free]), 1.0, np.ones(smooth.source.size))
-    problem = Problem(smooth, scales, differences, is_better_sparse(smooth, patterns))
+    is_allowed = not smooth.breached(smooth.x0, key_of(smooth.x0))
+    is_sparse = is_allowed and is_better_sparse(smooth, patterns)
+    problem = Problem(smooth, scales, differences, is_sparse)
     point = visit(problem, smooth.x0[smooth.free] / scales.variables)
     if point.differentiable and problem.n:
         problem = problem.changed(scales=_unit_gradients(point))

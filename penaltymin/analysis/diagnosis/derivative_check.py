@@ -8,7 +8,7 @@ import numpy as np
 
 from ...problem.functions import key_of
 from ...problem.model import Model
-from ..keywords import model_at, options_of
+from ..keywords import model_at, options_of, return_to_start
 from ..variable_sizes import typical_sizes
 from ..wording import listed
 from .mismatches import Mismatch, comparisons
@@ -50,7 +50,9 @@ def check_derivatives(x: Any, fun: Any, **keywords: Any) -> DerivativeReport:
     _check_defined(model)
     with np.errstate(all="ignore"):
         sizes = typical_sizes(model, options_of(keywords).get("x_scale"))
-        return compare_all(model, sizes, singly=model.free.size <= SINGLY_UP_TO)
+        report = compare_all(model, sizes, singly=model.free.size <= SINGLY_UP_TO)
+    return_to_start(model)
+    return report
 
 
 def compare_all(

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Vector
 from ..certify.certificate import STRICT_MINIMUM, Certificate
 from ..certify.certification import FEASIBILITY_TOL, TOL, investigate
+from ..keywords import model_at
 from ..wording import listed
 from .tracker import Tracker
 
@@ -50,6 +51,7 @@ def sensitivity(
         _refuse_unless_regular(finding.certificate)
         tracker = Tracker(finding, keywords_at, values)
         columns = np.column_stack([tracker.derivative(k) for k in range(values.size)])
+    model_at(x, keywords_at(values))  # which leaves the caller's state at x and these parameters
     x_rows, fun, multipliers, *v = np.split(columns, tracker.ends)
     return Sensitivity(x_rows, fun[0], multipliers, v, finding.certificate)
 

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...arrays import Matrix, Vector, clip, largest
-from ...interface.many_runs import Budget, Part, latin_hypercube
+from ...interface.many_runs import Budget, latin_hypercube
 from ...interface.observers import Observer
 from ...interface.options import Options
+from ...interface.result import counts_of
 from ...problem.functions import key_of
 from ...problem.model import Model
 from ...problem.translate import Arguments
@@ -31,6 +32,8 @@ FOUND = (
 
 
 class Multistart:
+    latest: Visit  # the start, and then each round's best
+
     def __init__(
         self, model: Model, given: Arguments, options: Options, own: Any, spread: Map
     ) -> None:
@@ -46,38 +49,36 @@ class Multistart:
         self.ends: list[Visit] = []  # of the latest round's searches
         self.rounds: list[OptimizeResult] = []
         self.stopped: Status | None = None
-        self._values: set[bytes] = set()
-        self._gradients: set[bytes] = set()
 
     def solve(self, observers: list[Observer]) -> OptimizeResult:
-        state = self._describe(self.model.x0, 0.0)
-        try:
-            self._notify(observers, state)
-            penalty: float | None = self.own.penalty or 0.0
-            while penalty is not None and not self.stopped:
-                if self.budget.nit >= self.budget.maxiter:
-                    self.stopped = Status.ITERATION_LIMIT
-                elif best := self._round(penalty):
-                    state = self._describe(best.x, penalty)
-                    self._notify(observers, state)
-                    penalty = self._next_penalty(best, penalty)
-                else:
-                    penalty = None
-            return self._finish(state) if not self.stopped else self._best_so_far(state)
-        except KeyboardInterrupt as interrupt:
-            vars(interrupt)["result"] = self._interrupted(state)
-            interrupt.add_note("The best point so far is in this exception's `result`.")
-            raise
+        result, objective, budget = self._search(observers), self.model.objective, self.budget
+        if budget.evaluations_left() != 0 and budget.seconds_left != 0:
+            budget.add({"nfev": 1})
+            objective.at = None  # the searches have moved the caller's state
+            objective.visit(result.x, key_of(result.x))
+        return budget.stamp(result)
 
-    def _interrupted(self, state: OptimizeResult) -> OptimizeResult:
-        """The best feasible point seen, with the fields that need no further call."""
-        seen = [*self.visits, *(visit for path in self.search.paths for visit in path)]
-        if feasible := [visit for visit in seen if visit.is_feasible]:
-            best = min(feasible, key=lambda visit: visit.fun)
-            state = OptimizeResult(
-                x=best.x, fun=best.fun, constr_violation=best.violation, optimality=np.nan
-            )
-        return OptimizeResult(self._completed(state, [], Status.CALLBACK), message="Interrupted.")
+    def interrupted(self) -> OptimizeResult:
+        """The best point seen, in the round that an exception ended too."""
+        self._take_in(self.search.outcomes)
+        return self._best_so_far()
+
+    def _search(self, observers: list[Observer]) -> OptimizeResult:
+        with np.errstate(all="ignore"):
+            self.latest = Visit.of(self.search.start(self.model), in_full=True)
+        self.budget.add(counts_of(self.model))
+        self._notify(observers, 0.0)
+        penalty: float | None = self.own.penalty or 0.0
+        while penalty is not None and not self.stopped:
+            if self.budget.spent.nit >= self.budget.maxiter:
+                self.stopped = Status.ITERATION_LIMIT
+            elif best := self._round(penalty):
+                self.latest = best
+                self._notify(observers, penalty)
+                penalty = self._next_penalty(best, penalty)
+            else:
+                penalty = None
+        return self._best_so_far() if self.stopped else self._finish()
 
     def _round(self, penalty: float) -> Visit | None:
         """Search from fresh starts and the last round's best, and return the lowest point known."""
@@ -87,12 +88,11 @@ class Multistart:
         known = min(self.visits, key=lambda visit: visit.value(penalty), default=None)
         starts = [model.x0 if known is None else known.x, *map(self._allowed, fresh)]
         paths = [outcome.path for outcome in self._run(starts, penalty) if outcome.path]
-        self.visits += [visit for path in paths for visit in path]
         self.ends = sorted((path[-1] for path in paths), key=lambda visit: visit.value(penalty))
         if not self.ends:
             return None
         best = self.ends[0]
-        self.budget.nit += 1
+        self.budget.add({"nit": 1})
         self.rounds.append(
             OptimizeResult(penalty=penalty, x=best.x, fun=best.fun, violation=best.violation)
         )
@@ -124,14 +124,16 @@ class Multistart:
         )
         return None if is_idle else GROWTH * penalty
 
-    def _finish(self, state: OptimizeResult) -> OptimizeResult:
+    def _finish(self) -> OptimizeResult:
         """Solve the problem from each distinct end, which is also what verifies a minimum."""
         ends = [self.ends[index] for index in self._distinct([end.x for end in self.ends])]
-        outcomes = self._run([end.x for end in ends] or [state.x], None)
+        outcomes = self._run([end.x for end in ends] or [self.latest.x], None)
         results = [outcome.result for outcome in outcomes if outcome.result is not None]
         solved = sorted((r for r in results if r.success), key=lambda result: result.fun)
         minima = [solved[index] for index in self._distinct([result.x for result in solved])]
-        first = results[0]
+        if (first := outcomes[0].result) is None:  # a limit ended it at its start
+            self.stopped = outcomes[0].limit
+            return self._best_so_far()
         if not minima or (
             # An unverified point that is feasible and clearly lower must not be passed over.
             ends
@@ -144,11 +146,12 @@ class Multistart:
         best = OptimizeResult(minima[0], message=FOUND.format(len(minima)))
         return self._completed(best, minima, self.stopped)
 
-    def _best_so_far(self, state: OptimizeResult) -> OptimizeResult:
-        feasible = [visit for visit in self.visits if visit.is_feasible]
+    def _best_so_far(self) -> OptimizeResult:
+        feasible = [visit for visit in self.visits if visit.is_feasible and visit.state]
+        best = self.latest
         if feasible and self.stopped != Status.CALLBACK:
-            state = self._describe(min(feasible, key=lambda visit: visit.fun).x, state.penalty)
-        return self._completed(state, [], self.stopped)
+            best = min(feasible, key=lambda visit: visit.fun)
+        return self._completed(best.state, [], self.stopped)
 
     def _completed(
         self, result: OptimizeResult, minima: list[OptimizeResult], status: Status | None
@@ -185,8 +188,7 @@ class Multistart:
         outcomes = self.spread(
             self.search, [Job(x, penalty, share, self.budget.deadline) for x in starts]
         )
-        for outcome in outcomes:
-            self._count(outcome)
+        self._take_in(outcomes)
         # A few searches that outlast their share are only cut short.
         limits = [outcome.limit for outcome in outcomes]
         if Status.TIME_LIMIT in limits:
@@ -195,24 +197,14 @@ class Multistart:
             self.stopped = Status.EVALUATION_LIMIT
         return outcomes
 
-    def _describe(self, x: Vector, penalty: float) -> OptimizeResult:
-        outcome = self.search(Job(x, None, 0, np.inf, maxiter=0))
-        self._count(outcome)
-        state = OptimizeResult(outcome.result, penalty=penalty)
-        for name in ("status", "success", "message"):
-            del state[name]
-        return self.budget.stamp(state)
+    def _take_in(self, outcomes: list[Outcome]) -> None:
+        for outcome in outcomes:
+            self.budget.add(outcome.counts)
+            self.visits += outcome.path
+        self.search.outcomes.clear()
 
-    def _count(self, outcome: Outcome) -> None:
-        budget = self.budget
-        self._values |= outcome.values
-        self._gradients |= outcome.gradients
-        if isinstance(self.search.given.fun, Part):
-            self._values |= outcome.gradients
-        budget.nfev, budget.nhev = len(self._values), budget.nhev + outcome.nhev
-        budget.njev = len(self._gradients) or budget.njev + outcome.njev
-
-    def _notify(self, observers: list[Observer], state: OptimizeResult) -> None:
+    def _notify(self, observers: list[Observer], penalty: float) -> None:
+        state = self.budget.stamp(OptimizeResult(self.latest.state, penalty=penalty))
         try:
             for observer in observers:
                 observer.step(OptimizeResult(state, x=state.x.copy()))

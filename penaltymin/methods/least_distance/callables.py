@@ -12,10 +12,9 @@ from ...interface.observers import Observer
 from ...interface.options import Options
 from ...problem.derivatives.differences import Differences
 from ...problem.model import Constraint, Model
-from ...problem.problem import Problem, Scales
-from ...problem.translate import Arguments
+from ...problem.problem import Point, Problem, Scales
+from ...problem.translate import Arguments, translate
 from ...run.driver import FIRST_ORDER
-from ...run.ledger import Ended, Run
 from ...run.status import MESSAGES, Status
 from ...steps.iterate import Iterate
 from ...steps.polyhedron import Polyhedron, is_usable
@@ -37,10 +36,13 @@ class FeasibleMethod(Method):
         try:
             return super().solve(given, options, own, observers)
         except _Empty:
-            return _least_violation(given)
+            return _least_violation(
+                given, options.maxtime, options.qp_solver or self.handling.qp_solver
+            )
 
     def translate(self, given: Arguments, options: Options, own: Any) -> Model:
-        model = super().translate(replace(given, hess=None, hessp=None), options, own)
+        # Only the constraints can tell where `fun` may be called, so they cannot wait for it.
+        model = translate(replace(given, hess=None, hessp=None), objective_leads=False)
         refuse_if_too_large(f"`{self.__name__}`", model.free.size, "Use `augmented_lagrangian`.")
         constraints = [as_linear(c, model) or _refuse(c) for c in model.constraints]
         model = Model(
@@ -61,19 +63,20 @@ class FeasibleMethod(Method):
     def problem_class(self, own: Any) -> Callable[..., Problem]:
         return _confined_problem
 
-    def _result(self, run: Run, ended: Ended) -> OptimizeResult:
-        result, model = super()._result(run, ended), run.first.point.problem.model
-        for constraint in model.constraints:
+    def conclude(self, answer: Point) -> None:
+        super().conclude(answer)
+        for constraint in answer.problem.model.constraints:
             function = constraint.function
-            if isinstance(function, AffineFunction):
-                function.original.deadline = np.inf
-                if not function.agrees_at(result.x):
-                    _refuse(constraint)
-        return result
+            if isinstance(function, AffineFunction) and not function.agrees_at(answer.user_x):
+                _refuse(constraint)
 
     def describe(self, iterate: Iterate, nit: int) -> OptimizeResult:
         result, problem = super().describe(iterate, nit), iterate.point.problem
         model = problem.model
+        for index, function in enumerate(model.functions[1:]):
+            if isinstance(function, AffineFunction):
+                result.constr_nfev[index] = function.original.nfev
+                result.constr_njev[index] = function.original.njev
         if problem.is_differenced and problem.differences.scheme_of(model.objective) != "complex":
             # These multipliers are the slopes across the equalities, where f is never called.
             result.multipliers[: model.n_eq] = np.nan
@@ -96,20 +99,21 @@ def _refuse(constraint: Constraint) -> Constraint:
     )
 
 
-def _least_violation(given: Arguments) -> OptimizeResult:
+def _least_violation(given: Arguments, maxtime: float | None, qp_solver: str) -> OptimizeResult:
     """The result for an empty feasible set, found without calling the objective."""
     rows_only = replace(given, fun=lambda x: 0.0, args=(), jac=np.zeros_like, hess=None, hessp=None)
-    result = Method(penalty_sqp, PenaltySqpOptions).solve(
-        rows_only, Options(), PenaltySqpOptions(), []
-    )
+    usual = Options(maxtime=maxtime, qp_solver=qp_solver)
+    result = Method(penalty_sqp, PenaltySqpOptions).solve(rows_only, usual, PenaltySqpOptions(), [])
     if result.status != Status.INFEASIBLE:
         result.message = MESSAGES[Status.INFEASIBLE]
     unknown = np.full(result.x.size, np.nan)
-    result.update(status=Status.INFEASIBLE, success=False, fun=np.nan, nit=0, niter=0)
+    result.update(status=Status.INFEASIBLE, success=False, fun=np.float64(np.nan), nit=0, niter=0)
     result.update(jac=unknown, grad=unknown.copy(), nfev=0, njev=0, hess=None)
     return result
 
 
 least_distance = FeasibleMethod(
-    algorithm.least_distance, algorithm.LeastDistanceOptions, FIRST_ORDER
+    algorithm.least_distance,
+    algorithm.LeastDistanceOptions,
+    replace(FIRST_ORDER, qp_solver="cvxopt"),
 )

@@ -12,10 +12,12 @@ from ...arrays import Matrix, Vector
 from ...interface.method import Method
 from ...interface.observers import Observer
 from ...interface.options import Options
-from ...problem.functions import Function, key_of
+from ...problem.functions import Function
+from ...problem.hessian_forms import call_hessian
 from ...problem.model import Model
 from ...problem.problem import Problem
-from ...problem.translate import Arguments
+from ...problem.translate import Arguments, translate
+from ...run.driver import Handling
 from ...run.ledger import Ended, Run
 from ...steps.iterate import Iterate
 from ...steps.polyhedron import Polyhedron, is_usable
@@ -32,18 +34,12 @@ class MinimaxMethod(Method):
     ) -> OptimizeResult:
         if own.over is None:
             return super().solve(given, options, own, observers)
-        finite = _Round(self.steps, self.options_class)
+        finite = _Round(self.steps, self.options_class, self.handling)
         return Exchange(finite.solve, given, options, own, observers).solve()
 
     def translate(self, given: Arguments, options: Options, own: Any) -> Model:
-        model = super().translate(given, options, own)
-        refuse_if_too_large("`minimax`", model.free.size, "Use `augmented_lagrangian`.")
-        _take_pieces(model.objective, given)
-        if not model.breached(model.x0, key_of(model.x0)):
-            with np.errstate(all="ignore"):
-                start = Polyhedron(model).entry(model)
-            if start is not None and is_usable(model, start):
-                model.x0 = start
+        model = translate(given, takes_pieces=True, enter=_on_the_linear_rows)
+        _take_hessian(model.objective, given)
         return model
 
     def problem_class(self, own: Any) -> Callable[..., Problem]:
@@ -57,17 +53,24 @@ class MinimaxMethod(Method):
 class _Round(MinimaxMethod):
     """One finite problem of an exchange. It also gives the sizes of x and of f's terms."""
 
-    def _result(self, run: Run, ended: Ended) -> OptimizeResult:
-        result = super()._result(run, ended)
+    def _result(self, run: Run, ended: Ended, began: float) -> OptimizeResult:
+        result = super()._result(run, ended, began)
         point = (ended.iterate or run.best).point
         result.sizes = point.user_sizes
         result.terms = abs(point.g).dot(abs(point.x)) * point.problem.scales.objective
         return result
 
 
-def _take_pieces(objective: Function, given: Arguments) -> None:
-    """Let `fun` return any number of values. With several, `hess` is called as `hess(x, v)`."""
-    objective.size, for_one_piece = -1, objective.hess
+def _on_the_linear_rows(model: Model) -> Vector:
+    refuse_if_too_large("`minimax`", model.free.size, "Use `augmented_lagrangian`.")
+    with np.errstate(all="ignore"):
+        start = Polyhedron(model).entry(model)
+    return start if start is not None and is_usable(model, start) else model.x0
+
+
+def _take_hessian(objective: Function, given: Arguments) -> None:
+    """When `fun` returns several values, `hess` is called as `hess(x, v)`."""
+    for_one_piece = objective.hess
 
     def hessian(x: Vector, weights: Vector) -> Matrix:
         if for_one_piece is not None and objective.size == 1:
@@ -77,12 +80,10 @@ def _take_pieces(objective: Function, given: Arguments) -> None:
                 "When `fun` returns several values, `minimax` takes second derivatives only as "
                 "`hess(x, v)`, the Hessian of v @ fun(x). Give that, or leave them out."
             )
-        objective.nhev += 1
-        returned = objective.run(given.hess, x.copy(), weights.copy(), *objective.args)
-        return objective.as_matrix(returned, "hess", x.size, x.size)
+        return call_hessian(objective, given.hess, x, weights.copy(), *objective.args)
 
     if for_one_piece is not None:
         objective.hess = hessian
 
 
-minimax = MinimaxMethod(algorithm.minimax, algorithm.MinimaxOptions)
+minimax = MinimaxMethod(algorithm.minimax, algorithm.MinimaxOptions, Handling(qp_solver="cvxopt"))

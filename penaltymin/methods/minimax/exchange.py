@@ -11,14 +11,16 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from ...arrays import EPS, Matrix, Vector, dense, largest
-from ...interface.many_runs import Budget, Part, remembering
+from ...interface.many_runs import Budget
 from ...interface.observers import Observer
 from ...interface.options import Options
+from ...interface.rescue import Rescue, rescued
 from ...problem.functions import EvaluationLimit, TimeLimit
 from ...problem.groups import Groups
 from ...problem.translate import Arguments
 from ...run.status import Status
 from ...validation import UnsupportedProblem
+from .memory import Part, remembering
 from .worst_cases import Box, finite_box
 
 MOST_ROUNDS = 100
@@ -30,6 +32,7 @@ SAME_CASE = 5e-3
 UNDEFINED = "`fun` returned NaN or inf for some s in `over`. Narrow that box, or bound x."
 
 Solve = Callable[[Arguments, Options, Any, list[Observer]], OptimizeResult]
+Spent = Callable[[OptimizeResult], dict[str, Any]]
 
 
 class Sampled:
@@ -72,13 +75,12 @@ def _as_rows(returned: Any, n: int) -> Matrix:
 class Relay(Observer):
     """Shows the runs to the caller's observers as one."""
 
-    def __init__(self, observers: list[Observer], budget: Budget, count: int) -> None:
-        self.observers, self.budget, self.count = observers, budget, count
+    def __init__(self, observers: list[Observer], budget: Budget, spent: Spent) -> None:
+        self.observers, self.budget, self.spent = observers, budget, spent
 
     def step(self, state: OptimizeResult) -> None:
-        if state.nit or not self.budget.nfev:
-            state.nit = state.niter = state.nit + self.budget.nit
-            state.nfev = self.budget.nfev + self.count * state.nfev
+        if state.nit or not self.budget.spent.nfev:
+            state.update(self.budget.total_with(self.spent(state)))
             for observer in self.observers:
                 observer.step(state)
 
@@ -90,7 +92,7 @@ class Exchange:
         if given.hessp is not None:
             raise UnsupportedProblem("With `over`, `minimax` takes `hess(x, s)` but not `hessp`.")
         self.run, self.options, self.own, self.observers = solve, options, own, observers
-        self.given, self.budget = remembering(given, arity=2), Budget(options)
+        self.given, self.budget = remembering(given), Budget(options)
         self.args = given.args if isinstance(given.args, tuple) else (given.args,)
         self.box = Box(*finite_box("over", own.over), np.size(given.x0))
         self.samples = self.box.design(2 * np.size(given.x0) + 4)[0]
@@ -99,13 +101,24 @@ class Exchange:
             self._add(earlier.clip(self.box.lower, self.box.upper))
 
     def solve(self) -> OptimizeResult:
-        result = self._solve_finite(self.options.warm_start)
+        with Rescue(self.given.x0) as rescue:
+            return self._rounds(rescue)
+
+    def _rounds(self, rescue: Rescue) -> OptimizeResult:
+        try:
+            result = self._solve_finite(self.options.warm_start)
+        except BaseException as error:
+            if (unfinished := rescued(error)) is not None:
+                rescue.offer(lambda: self.budget.stamp(unfinished))
+                rescue.offer(lambda: self._described(unfinished))
+            raise
+        rescue.offer(lambda: self._described(result))  # the latest round's
         try:
             for _ in range(MOST_ROUNDS):
                 if result.status not in (Status.SUCCESS, Status.UNBOUNDED, Status.STALLED):
                     return self._with_true_maximum(result)
                 highest, worse, spread = self._worst_cases(result)
-                gap, result.fun = highest - result.fun, highest
+                gap, result.fun = highest - result.fun, np.float64(highest)
                 if not np.isfinite(highest):
                     stalled = self._described(result, Status.STALLED)
                     return OptimizeResult(stalled, message=UNDEFINED)
@@ -117,10 +130,6 @@ class Exchange:
             return self._described(result, Status.EVALUATION_LIMIT)
         except TimeLimit:
             return self._described(result, Status.TIME_LIMIT)
-        except KeyboardInterrupt as interrupt:
-            stopped = self._described(result, Status.CALLBACK)
-            vars(interrupt)["result"] = OptimizeResult(stopped, message="Interrupted.")
-            raise
         return self._described(result, Status.STALLED)
 
     def _next_round(self, result: OptimizeResult, worse: Matrix) -> OptimizeResult:
@@ -144,40 +153,46 @@ class Exchange:
         given = Sampled(self.given, self.samples).arguments()
         options = replace(
             self.options,
-            maxiter=budget.maxiter - budget.nit,
+            maxiter=budget.maxiter - budget.spent.nit,
             maxfev=budget.evaluations_left(count),
             maxtime=budget.seconds_left,
             warm_start=start,
         )
         labels = None if self.own.groups is None else np.tile(self.own.groups, count)
-        relays: list[Observer] = [Relay(self.observers, budget, count)] if self.observers else []
-        hits = self._hits()
-        result = self.run(
-            given if start is None else replace(given, x0=start["x"]),
-            options,
-            replace(self.own, over=None, groups=labels),
-            relays,
-        )
-        result.samples = self.samples
-        budget.nit += result.nit
-        budget.njev += count * result.njev
-        budget.nhev += result.nhev
+        spent = partial(self._spent, self._hits())
+        try:
+            result = self.run(
+                given if start is None else replace(given, x0=start["x"]),
+                options,
+                replace(self.own, over=None, groups=labels),
+                [Relay(self.observers, budget, spent)] if self.observers else [],
+            )
+        except BaseException as error:
+            if (unfinished := rescued(error)) is not None:
+                budget.add(spent(unfinished))
+            raise
+        budget.add(spent(result))
+        return OptimizeResult(result, samples=self.samples)
+
+    def _spent(self, earlier_hits: int, result: OptimizeResult) -> dict[str, Any]:
+        """A round's counts as calls of the caller's functions, which take one s at a time."""
+        count = len(self.samples)
         requests = result.nfev + (result.njev if isinstance(self.given.fun, Part) else 0)
-        budget.nfev += count * requests - (self._hits() - hits)
-        return result
+        nfev = count * requests - (self._hits() - earlier_hits)
+        return {**result, "nfev": nfev, "njev": count * result.njev}
 
     def _hits(self) -> int:
         """The calls of `fun` that memory has saved."""
-        return getattr(self.given.fun, "both", self.given.fun).hits
+        return getattr(getattr(self.given.fun, "both", self.given.fun), "hits", 0)
 
     def _value(self, x: Vector, s: Vector) -> Vector:
-        if self.budget.nfev >= self.budget.maxfev:
+        if self.budget.spent.nfev >= self.budget.maxfev:
             raise EvaluationLimit
         if self.budget.seconds_left == 0:
             raise TimeLimit
         hits = self._hits()
         value = np.array(self.given.fun(x.copy(), s.copy(), *self.args), float).ravel()
-        self.budget.nfev += self._hits() == hits
+        self.budget.spent.nfev += self._hits() == hits
         return value
 
     def _entry(self, x: Vector, entry: int, s: Vector) -> float:
@@ -206,14 +221,14 @@ class Exchange:
     def _with_true_maximum(self, result: OptimizeResult) -> OptimizeResult:
         """A run that was stopped reports the maximum over the box too, if its limits allow that."""
         with suppress(EvaluationLimit, TimeLimit):
-            result.fun = self._worst_cases(result)[0]
+            result.fun = np.float64(self._worst_cases(result)[0])
         return self._described(result)
 
     def _described(self, result: OptimizeResult, status: Status | None = None) -> OptimizeResult:
         """The result with each active piece as an entry of `fun` and a value of s."""
-        samples = result.samples
+        samples = result.pop("samples", self.samples)
         pieces = result.pieces.reshape(len(samples), -1)
-        for internal in ("pieces", "samples", "sizes", "terms"):
+        for internal in ("pieces", "sizes", "terms"):
             del result[internal]
         rows, entries = np.divmod(result.active, pieces.shape[1])
         points, width = samples[rows], self.box.upper - self.box.lower

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -87,11 +88,22 @@ class Differences:
             if plan not in sweeps:
                 steps = self.steps(function, sizes, x) if central_steps is None else central_steps
                 sweeps[plan] = first_sweep(model, x, steps, scheme, function.colouring)
-            evaluate = function.complex_value if scheme == "complex" else function.value
+            is_led = self._is_led(function, central_steps is None)
+            evaluate: Any = function.value if is_led else function.value_alone
+            if scheme == "complex":
+                evaluate = partial(function.complex_value, is_led=is_led)
             slopes = Slopes(evaluate, function.value(x, key), sweeps[plan], function.colouring)
-            jobs.append((slopes, ((function, "fun"),)))
+            jobs.append((slopes, ((function, "fun" if is_led else "fun alone"),)))
         complete(model, jobs, self.prefetcher)
         return [slopes.jacobian for slopes, _ in jobs]
+
+    def _is_led(self, function: Function, has_own_steps: bool) -> bool:
+        """Whether `fun` runs first at a constraint's points, as it does if they are its own too."""
+        leader = function.leader
+        if leader is None or leader.jac is not None or function.colouring is not None:
+            return False
+        is_alike = self.scheme_of(function) == self.scheme_of(leader)
+        return not has_own_steps or (is_alike and function.relative_step is None)
 
     def _least_step(self, function: Function) -> float:
         """Relative to the sizes. A complex step loses nothing to rounding, however short."""

@@ -65,7 +65,7 @@ def _difference_hessian(point: Point, weighted: Weighted, has_jac: bool) -> Matr
 
     def gradient(x: Vector, key: bytes) -> Vector:
         if has_jac:
-            jacobians = [_within_limits(function, x, key) for function in functions]
+            jacobians = [function.jacobian(x, key) for function in functions]
         else:
             jacobians = differences.of_functions(model, functions, x, key, sizes, steps)
         total = sum(J.T @ weights for J, (_, weights) in zip(jacobians, weighted, strict=True))
@@ -82,15 +82,6 @@ def _difference_hessian(point: Point, weighted: Weighted, has_jac: bool) -> Matr
         return np.nan_to_num(found + found.T, nan=0.0) / 2
     found.data[np.isnan(found.data)] = 0.0
     return mirrored(found, colouring)
-
-
-def _within_limits(function: Function, x: Vector, key: bytes) -> Matrix:
-    """The function's own Jacobian, if `maxtime` and, where it calls `fun`, `maxfev` allow."""
-    if key not in function.jacobians:
-        function.check_time()
-        if function.gradient_comes_with_value:
-            function.value(x, key)
-    return function.jacobian(x, key)
 
 
 def _products(model: Model, gradient: Gradient, x: Vector, steps: Vector) -> LinearOperator:

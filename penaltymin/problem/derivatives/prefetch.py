@@ -17,7 +17,7 @@ from ...workers import Map
 from ..functions import Function
 from ..model import Model
 
-Call = tuple[Function, str]  # and which of its parts: "fun" or "jac"
+Call = tuple[Function, str]  # and which of its parts: "fun", "fun alone" or "jac"
 Request = tuple[Vector, bytes, Sequence[Call]]
 
 
@@ -28,8 +28,11 @@ class Prefetcher:
         self.spread, self.objective = spread, model.objective
         guards = [c.function for c in model.constraints if c.keep_feasible.any()]
         nonlinear = [function for function in model.functions if not function.is_linear]
-        self.calls = [(f, "fun") for f in nonlinear if f.jac is None or f in guards]
-        self.calls += [(f, "jac") for f in nonlinear if f.jac is not None and f.hess_by_differences]
+        calls = [(f, "fun") for f in nonlinear if f.jac is None or f in guards]
+        calls += [(f, "jac") for f in nonlinear if f.jac is not None and f.hess_by_differences]
+        self.spreadable = set(calls)
+        leading = [lead for f, part in calls if part == "jac" for lead in _leading(f, part)]
+        self.calls = list(dict.fromkeys(leading + calls))
         self.slots = {call: slot for slot, call in enumerate(self.calls)}
         callables = [_callable_for(*call) for call in self.calls]
         self.task = _Task(callables, model.objective.run(np.geterr))
@@ -42,9 +45,13 @@ class Prefetcher:
 
     @contextmanager
     def _emptied_afterwards(self) -> Iterator[None]:
+        objective = self.objective
+        if has_moved := bool(objective.fetched):  # on workers, which says nothing of the state here
+            objective.at = None
         try:
             yield
         finally:
+            objective.at = None if has_moved else objective.at
             for function, _ in self.calls:  # time ran out before these were asked for
                 parts = Counter(part for part, _ in function.fetched)
                 function.nfev += parts["fun"]
@@ -56,18 +63,23 @@ class Prefetcher:
         wanted: dict[bytes, tuple[Vector, list[int]]] = {}
         nfev = self.objective.nfev
         for x, key, calls in requests:
-            for function, part in calls:
-                slot = self.slots.get((function, part))
+            for function, way in calls:
+                part = way[:3]
                 is_known = key in (function.values if part == "fun" else function.jacobians)
-                if slot is None or is_known or (key in wanted and slot in wanted[key][1]):
+                if is_known or (function, part) not in self.spreadable:
                     continue
-                if function is self.objective and (
-                    part == "fun" or function.gradient_comes_with_value
-                ):
-                    if nfev >= function.maxfev:
-                        return wanted
-                    nfev += 1
-                wanted.setdefault(key, (x, []))[1].append(slot)
+                for call in (*_leading(function, way), (function, part)):
+                    if call[0].gradient_comes_with_value:
+                        call = call[0], "jac"  # one call gives both
+                    if key in wanted and self.slots[call] in wanted[key][1]:
+                        continue
+                    if call[0] is self.objective and (
+                        call[1] == "fun" or call[0].gradient_comes_with_value
+                    ):
+                        if nfev >= self.objective.maxfev:
+                            return wanted
+                        nfev += 1
+                    wanted.setdefault(key, (x, []))[1].append(self.slots[call])
         return wanted
 
     def _fetch(self, wanted: dict[bytes, tuple[Vector, list[int]]]) -> None:
@@ -81,6 +93,15 @@ class Prefetcher:
                 if function.gradient_comes_with_value:
                     function.fetched["fun", key], returned = returned
                 function.fetched[part, key] = returned
+
+
+def _leading(function: Function, way: str) -> list[Call]:
+    """The objective's calls that `Function` makes before this one."""
+    objective = function if function.label == "fun" else function.leader
+    if objective is None or way == "fun alone" or (way == "fun" and function.is_guard):
+        return []
+    parts = ("fun", "jac") if way == "jac" and objective.jac is not None else ("fun",)
+    return [(objective, part) for part in parts]
 
 
 def _callable_for(function: Function, part: str) -> tuple[Callable[..., Any], tuple[Any, ...]]:

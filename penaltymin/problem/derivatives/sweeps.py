@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,11 @@ def complete(model: Model, jobs: list[Job], prefetcher: Prefetcher | None) -> No
                 _visit(batch, breaches)
         with np.errstate(all="ignore"):
             jobs = [job for job in jobs if job[0].absorb(model)]
+        alike: dict[tuple[Any, ...], Sweep] = {}
+        for slopes, _ in jobs:  # functions that fail together try again together
+            sweep = slopes.sweep
+            plan = sweep.scheme, *(a.tobytes() for a in (sweep.columns, sweep.groups, sweep.moved))
+            slopes.sweep = alike.setdefault((*plan, sweep.attempts.tobytes()), sweep)
 
 
 def _batches(jobs: list[Job], at_once: int) -> Iterator[list[Visit]]:
@@ -76,13 +82,10 @@ def _breaches(model: Model, batch: list[Visit], prefetcher: Prefetcher | None) -
     allowed = {key: x for x, key, _ in batch if not np.iscomplexobj(x)}
     breaches = {}
     for guard in (c for c in model.constraints if c.keep_feasible.any()):
-        kept = guard.keep_feasible & (guard.lower < guard.upper)
         requests = [(x, key, [(guard.function, "fun")]) for key, x in allowed.items()]
         with prefetcher.ahead(requests) if prefetcher else nullcontext():
             for x, key, _ in requests:
-                value = guard.function.value(x, key)
-                broken = kept & ~((guard.lower <= value) & (value <= guard.upper))
-                if broken.any():
+                if (broken := guard.broken_rows(x, key)).any():
                     breaches[key] = cache(partial(_suspects, guard, broken, centre))
                     del allowed[key]
     return breaches
