@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from benchmarks.harness.problem import Array
 from benchmarks.harness.scoring import Quality
-from benchmarks.large.models import _compiled, _compiled_matrix, constant
+from benchmarks.large.models import compiled, compiled_matrix, constant
 
 LARGEST_TERMS = 1e8  # a row with larger terms is allowed no larger a violation
 
@@ -110,9 +110,9 @@ class FieldModel:
 
 def _vector(function: Any) -> Any:
     inputs = function.mx_in()
-    return _compiled(inputs, function(*inputs))
+    return compiled(inputs, function(*inputs))
 
 
 def _matrix(function: Any) -> Any:
     inputs = function.mx_in()
-    return _compiled_matrix(inputs, function(*inputs))
+    return compiled_matrix(inputs, function(*inputs))

@@ -28,27 +28,27 @@ class LargeModel:
     def arguments(self, hessians: bool = True) -> dict[str, Any]:
         """Keywords for `minimize`."""
         x, rows, weights = self.x, self.rows, ca.MX.sym("weights", self.rows.numel())
-        value, of_rows = _compiled([x], self.objective), {}
+        value, of_rows = compiled([x], self.objective), {}
         call = {
             "fun": lambda point: value(point).item(),
             "x0": self.start,
-            "jac": _compiled([x], ca.gradient(self.objective, x)),
+            "jac": compiled([x], ca.gradient(self.objective, x)),
             "bounds": self.bounds,
         }
         if hessians:
-            call["hess"] = _compiled_matrix([x], ca.hessian(self.objective, x)[0])
-            of_rows["hess"] = _compiled_matrix(
+            call["hess"] = compiled_matrix([x], ca.hessian(self.objective, x)[0])
+            of_rows["hess"] = compiled_matrix(
                 [x, weights], ca.hessian(ca.dot(weights, rows), x)[0]
             )
         if rows.numel():
-            of_rows["jac"] = _compiled_matrix([x], ca.jacobian(rows, x))
+            of_rows["jac"] = compiled_matrix([x], ca.jacobian(rows, x))
             limits = self.limits.lb, self.limits.ub
-            call["constraints"] = NonlinearConstraint(_compiled([x], rows), *limits, **of_rows)
+            call["constraints"] = NonlinearConstraint(compiled([x], rows), *limits, **of_rows)
         return call
 
     def quality(self, x: Array) -> tuple[float, float]:
         """The objective and the worst violation."""
-        objective, rows = (_compiled([self.x], part)(x) for part in (self.objective, self.rows))
+        objective, rows = (compiled([self.x], part)(x) for part in (self.objective, self.rows))
         room = np.concatenate([*self.bounds.residual(x), *self.limits.residual(rows)])
         return objective.item(), -room.min()
 
@@ -110,11 +110,11 @@ def _stored_entries(inputs: list[Any], output: Any) -> Callable[..., Array]:
     return entries
 
 
-def _compiled(inputs: list[Any], vector: Any) -> Callable[..., Array]:
+def compiled(inputs: list[Any], vector: Any) -> Callable[..., Array]:
     return _stored_entries(inputs, ca.densify(vector))
 
 
-def _compiled_matrix(inputs: list[Any], matrix: Any) -> Callable[..., Any]:
+def compiled_matrix(inputs: list[Any], matrix: Any) -> Callable[..., Any]:
     entries = _stored_entries(inputs, matrix)
     starts, rows = (np.array(part) for part in matrix.sparsity().get_ccs())
     return lambda *arrays: sparse.csc_array((entries(*arrays), rows, starts), matrix.shape)

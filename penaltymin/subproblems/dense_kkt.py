@@ -16,7 +16,7 @@ class DenseKKT:
         self._H, self._J = H, J
         self._is_tall = J.shape[0] > 2 * J.shape[1] + SPARE_ROWS
 
-    def factor(self, diagonal: Vector, softness: Vector) -> bool:
+    def factor(self, diagonal: Vector, softness: Vector, is_careful: bool = False) -> bool:
         """Whether H + diag(diagonal) + J' diag(1 / softness) J is positive definite."""
         self._added = np.concatenate([diagonal, -softness])
         if not self._is_tall:

@@ -16,6 +16,8 @@ FIRST_GROWTH, GROWTH, DECAY = 100.0, 8.0, 1 / 3
 LARGEST_SHIFT = 1e40
 # Every variable gets at least this share of the shift.
 LEAST_SHARE = 0.03
+# Rounding in a factorisation without pivots can ask for a shift this large.
+ROUNDING_SHIFT = 1e-2
 CG_TOLERANCE = 1e-4
 MAX_CG_STEPS = 200
 PROBES = 4
@@ -63,6 +65,7 @@ class NewtonSystem:
     def __init__(self, is_sparse: bool) -> None:
         self.kkt = SparseKKT() if is_sparse else DenseKKT()
         self.shift = self._last_shift = 0.0
+        self._is_careful = False
 
     def load(self, H: Matrix, J: Matrix) -> None:
         self._m, self._n = J.shape
@@ -86,6 +89,10 @@ class NewtonSystem:
         self.shift = 0.0
         while self.shift < LARGEST_SHIFT:
             solution = self._solve_if_convex(diagonal + self.shifts(), softness, rhs)
+            if solution is None and not self.shift and self._may_be_rounding(scale):
+                self._is_careful = not self._is_careful
+                solution = self._solve_if_convex(diagonal, softness, rhs)
+                self._is_careful &= solution is not None
             if solution is not None:
                 self._last_shift = self.shift or self._last_shift
                 return solution
@@ -118,7 +125,7 @@ class NewtonSystem:
             self._solve_if_convex(diagonal + shift / 2, softness, rhs) is not None
         ):
             shift /= 2
-        self.kkt.factor(diagonal + shift, softness)
+        self.kkt.factor(diagonal + shift, softness, self._is_careful)
         for _ in range(INVERSE_ITERATIONS):
             vector = self.solve(rhs)
             length = np.linalg.norm(vector[:n])
@@ -138,8 +145,13 @@ class NewtonSystem:
             self._needed = 2 * np.maximum(abs(self._H) @ np.ones(self._n) - abs(own) - own, 0.0)
         return np.minimum(self.shift, self._needed + LEAST_SHARE * self.shift)
 
+    def _may_be_rounding(self, scale: float) -> bool:
+        """Whether the other kind of factorisation might find the matrix convex after all."""
+        is_slight = self._is_careful or self._last_shift <= ROUNDING_SHIFT * max(scale, 1.0)
+        return is_slight and self._m > 0 and isinstance(self.kkt, SparseKKT)
+
     def _solve_if_convex(self, diagonal: Vector, softness: Vector, rhs: Vector) -> Vector | None:
-        if not self.kkt.factor(diagonal, softness):
+        if not self.kkt.factor(diagonal, softness, self._is_careful):
             return None
         solution, is_convex = self._solve(rhs)
         return solution if is_convex and np.isfinite(solution).all() else None

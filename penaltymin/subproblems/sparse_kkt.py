@@ -51,11 +51,12 @@ class SparseKKT:
             self._fills_heavily, self._judged_entries = self._whole.fills_heavily(), entries
         self.is_condensed = self._fills_heavily and self._condensed.load(H, J, entries)
 
-    def factor(self, diagonal: Vector, softness: Vector) -> bool:
+    def factor(self, diagonal: Vector, softness: Vector, is_careful: bool = False) -> bool:
         """Whether H + diag(diagonal) + J' diag(1 / softness) J is positive definite.
 
         That is so exactly when K has one negative pivot for each row of J. Only then may `solve`
-        be called.
+        be called. Rounding can turn the sign of a pivot where stiff rows meet flat variables, as in
+        a degenerate linear programme. A careful factorisation softens those rows until it cannot.
         """
         n = diagonal.size
         self._added = np.concatenate([diagonal, -softness])
@@ -64,6 +65,9 @@ class SparseKKT:
         # Barrier terms make some rows huge. These weights stop them from hiding the others.
         self._weights = np.maximum(abs(whole), 1.0) ** -0.5
         softness = np.maximum(softness, self._least_softness)
+        if is_careful:
+            flatness = 1 / np.maximum(abs(whole[:n]), PRIMAL_FLOOR)
+            softness = np.maximum(softness, 10 * EPS * (abs(self._J) @ flatness))
         if self.is_condensed:
             self._unpivoted: Solver = self._condensed.substitute
             is_definite = self._condensed.factor(diagonal, softness)

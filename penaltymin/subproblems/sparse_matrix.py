@@ -21,13 +21,13 @@ class Pattern:
         self._by_rows = vars(layout) | {"data": None}
 
     def filled(self, values: Vector) -> "Patterned":
-        matrix: Matrix = object.__new__(Patterned)
-        vars(matrix).update(self._by_rows, data=values, pattern=self)
+        matrix = object.__new__(Patterned)
+        matrix.__dict__.update(self._by_rows, data=values, pattern=self)
         return matrix
 
     def transposed(self, values: Vector) -> Matrix:
         matrix = object.__new__(sparse.csc_array)
-        vars(matrix).update(self._by_columns, data=values)
+        matrix.__dict__.update(self._by_columns, data=values)
         return matrix
 
     @cached_property

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from ...arrays import EPS, TINY, Vector, largest
 from ...problem.optimality import stationarity
@@ -13,7 +12,8 @@ from ...subproblems.newton_system import NewtonSystem
 from ..curvature.discovery import fresh_hessian
 from ..iterate import Iterate
 from ..merit import AugmentedLagrangian
-from .point import Barrier, InteriorPoint, cold_start, warm_start
+from .point import Barrier, InteriorPoint
+from .starts import InteriorIterate, cold_start, resumed, warm_start
 from .step import Found, Linearisation, Search, Step
 
 FIRST_MU = 0.1
@@ -27,9 +27,8 @@ REACH = 10.0
 # Levenberg and Marquardt's damping: what stays in any case, and how it answers the line search.
 LEAST_DAMPING = 1e-8
 DAMPING_GAIN, DAMPING_DECAY = 0.3, 0.25
-# Least-squares multipliers beyond this come from dependent rows, and are not used.
-# Those of a discretised differential equation do grow with n.
-PLAUSIBLE = 1e3
+# Slopes that only press variables against bounds count for at most this many times the others.
+PRESSED = 100.0
 # Curvature above this share of the objective's scale counts as flat.
 FLAT = 1e-6
 # Damping in proportion to mu, against the barrier's push along flat directions.
@@ -50,33 +49,45 @@ class InteriorDescent:
         self.hessian = start.hessian or fresh_hessian(problem, start.attempt)
         self.damping, self.was_indefinite, self._attempt = 0.0, True, start.attempt
         self.was_blocked = False  # whether the limits cut the last step to less than half
-        self._loaded: InteriorPoint | None = None
+        self._loaded: Vector | None = None  # the multipliers of the state that the system holds
         weight = start.details.get("barrier_parameter", 0.0)
         resumed_mu = (weight / problem.scales.objective) ** (1 / power)
-        if 0 < resumed_mu < OVERWEIGHT * first_mu:
+        earlier = (
+            start
+            if isinstance(start, InteriorIterate)
+            else InteriorIterate(start.point, start.multipliers)
+        )
+        is_resumable = 0 < resumed_mu < OVERWEIGHT * first_mu * earlier.largest_mu
+        if is_resumable and earlier.state and earlier.state.point.key == start.point.key:
+            self.mu, self.state = resumed_mu, resumed(self.barrier, earlier.state, start.point)
+        elif is_resumable:
             self.mu = min(resumed_mu, first_mu)
             self.state = warm_start(self.barrier, start, self.mu, 1e-3 * self.mu)
         elif resumed_mu or not start.multipliers.any():
-            self.mu = first_mu
-            self.state = self._with_fitted_multipliers(cold_start(self.barrier, start.point))
+            self.state = cold_start(self.barrier, start.point, self.system)
+            has_leapt = self.barrier.least_sizes.any()
+            self.mu = float(self.state.products.mean()) if has_leapt else first_mu
         else:
             error = max(start.error, largest(start.point.violation))
             self.mu = min(max(0.1 * error, 1e-10), first_mu)
             self.state = warm_start(self.barrier, start, self.mu, self.mu)
+        self.largest_mu = max(self.mu, 1.0)
         self._measure()
 
     @property
     def has_closed_gap(self) -> bool:
         """Whether all the products together are negligible. The verdict sees only the largest."""
         point, least = self.point, TRUSTED * largest(reach(self.point, TRUSTED))
-        variation = max(abs(point.g).dot(abs(point.x)), min(abs(point.f), 1.0), least)
+        variation = max(
+            abs(point.g).dot(abs(point.x)), min(abs(point.f), 1.0), least * min(self.scale, 1.0)
+        )
         return self.state.gaps.dot(self.state.duals) <= GAP * variation or self.mu <= self.least_mu
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
-        if self._loaded is not self.state:
-            self._curvature = self.hessian.estimate(self.point, self.state.multipliers)
-            self.system.load(self._curvature, self.point.J)
-            self._loaded = self.state
+        if self._loaded is not self.state.multipliers:
+            curvature = self.hessian.estimate(self.point, self.state.multipliers)
+            self.system.load(curvature, self.point.J)
+            self._loaded = self.state.multipliers
         damping = self.damping + LEAST_DAMPING * min(self.scale, error)
         damping += PROX * self.mu if self.state.gaps.size and error else 0.0
         return Linearisation(self.system, self.state, centre, penalty, damping, self.scale)
@@ -86,7 +97,7 @@ class InteriorDescent:
         if found.length == found.allowed:
             self.damping *= DAMPING_DECAY
         elif found.length < found.allowed / 2 and largest(step.x) > DAMPED_FROM:
-            relative = step.x / self.point.sizes
+            relative = step.x / self.state.sizes
             curvature = abs(slope) / (relative.dot(relative) + TINY)
             self.damping += DAMPING_GAIN * curvature * (found.allowed / found.length - 1)
         self.was_blocked = found.allowed < 0.5
@@ -168,19 +179,16 @@ class InteriorDescent:
 
     def _measure(self) -> None:
         self.point: Point = self.state.point
-        self.scale = min(max(largest(self.point.g * self.point.sizes) or 1.0, 1e-8), 1e3)
+        self.scale = min(max(_variation(self.point) or 1.0, 1e-12), 1e3 * self.largest_mu)
         self.least_mu = 0.1 * EPS * self.scale
 
-    def _with_fitted_multipliers(self, state: InteriorPoint) -> InteriorPoint:
-        """The equalities' multipliers by least squares."""
-        n, n_eq = self.problem.n, self.problem.n_eq
-        if not n_eq:
-            return state
-        zero = sparse.csr_array((n, n)) if self.problem.is_sparse else np.zeros((n, n))
-        self.system.load(zero, state.point.J)
-        softness = np.repeat([1e-8, 1e8], [n_eq, self.problem.m - n_eq])
-        rhs = np.concatenate([-state.dual_residual / state.point.sizes, np.zeros(self.problem.m)])
-        solution = self.system.solve_convexified(np.ones(n), softness, rhs, 1.0)
-        if solution is None or largest(solution[n:]) > max(PLAUSIBLE, 10 * n):
-            return state
-        return state.with_duals(solution[n:], state.duals)
+
+def _variation(point: Point) -> float:
+    """The most that one variable changes f. A price that only holds it on a bound hardly counts."""
+    slopes = abs(point.g) * point.sizes
+    steepest, unpressed = largest(slopes), stationarity(point, point.g)
+    if steepest <= PRESSED * unpressed:
+        return steepest
+    slopes = slopes[slopes > 0]
+    middle = (slopes.size - 1) // 2
+    return min(steepest, PRESSED * max(unpressed, np.partition(slopes, middle)[middle]))

@@ -1,14 +1,11 @@
 """Points strictly inside the bounds, with slacks for the inequalities and a dual for each gap."""
 
 import numpy as np
+from scipy.linalg.blas import dasum
 
 from ...arrays import Vector, clip, largest
 from ...problem.problem import Point
-from ..iterate import Iterate
 
-# How far a start is moved inside its bounds, relative to the variables' sizes.
-PUSH = 1e-2
-PUSH_TRIALS = 40
 # Beyond this many times its first value, or one, a gap's logarithm gives way to its reciprocal.
 FAR = 2.0
 
@@ -31,26 +28,34 @@ class Barrier:
         self.limits = np.concatenate([lower[below], upper[above]])
         self.bound_count = self.bounded.size
         self._inner_lower, self._inner_upper = np.nextafter([lower, upper], [[np.inf], [-np.inf]])
-        first = np.concatenate([start.x[self.bounded] - self.limits, start.c[problem.n_eq :]])
-        self._far = FAR * np.maximum(abs(first), 1.0)
+        first = np.concatenate([self.distances(start.x), start.c[problem.n_eq :]])
+        self.far = FAR * np.maximum(abs(first), 1.0)
+        # What the variables are expected to move, where the start shows that to exceed their sizes.
+        self.least_sizes = np.zeros(problem.n)
+        # The rows that seem to leave no interior, as a complementarity does.
+        self.cramped = np.zeros(problem.m, bool)
+
+    def distances(self, x: Vector) -> Vector:
+        return self.signs * (x[self.bounded] - self.limits)
 
     def value(self, gaps: Vector, mu: float) -> float:
         if self.power == 2:
             return float(mu**2 * (1 / gaps).sum())
-        near = np.minimum(gaps, self._far)
+        near = np.minimum(gaps, self.far)
         return float(mu * (near / gaps - 1 - np.log(near)).sum())
 
     def forces(self, gaps: Vector, mu: float) -> Vector:
         """The term's negative gradient."""
         central = mu / gaps
-        return central**2 if self.power == 2 else central * np.minimum(self._far / gaps, 1.0)
+        return central**2 if self.power == 2 else central * np.minimum(self.far / gaps, 1.0)
 
     def products(self, gaps: Vector, duals: Vector) -> Vector:
         return gaps * (duals if self.power == 1 else np.sqrt(abs(duals)))
 
     def per_variable(self, per_gap: Vector) -> Vector:
         """The sum over each variable's bounds."""
-        return np.bincount(self.bounded, per_gap[: self.bound_count], self.problem.n).astype(float)
+        sums = np.bincount(self.bounded, per_gap[: self.bound_count], self.problem.n)
+        return sums.astype(float, copy=False)
 
     def push(self, forces: Vector) -> Vector:
         """The net force of the bounds on each variable."""
@@ -62,21 +67,34 @@ class Barrier:
 
 
 class InteriorPoint:
-    """`rows` is c plus the slacks. An inequality's multiplier is the dual of its slack."""
+    """`rows` is c plus the slacks, less the allowance by which rows are relaxed.
+
+    An inequality's multiplier is the dual of its slack. `with_duals` sets both.
+    """
+
+    multipliers: Vector
+    duals: Vector
+    _gradient: Vector | None
 
     def __init__(
-        self, barrier: Barrier, point: Point, slacks: Vector, multipliers: Vector, duals: Vector
+        self, barrier: Barrier, point: Point, slacks: Vector, allowance: Vector | float = 0.0
     ) -> None:
-        n_eq = barrier.problem.n_eq
-        self.barrier, self.point, self.slacks, self.duals = barrier, point, slacks, duals
-        distances = barrier.signs * (point.x[barrier.bounded] - barrier.limits)
-        self.gaps = np.concatenate([distances, slacks])
-        self.rows = np.concatenate([point.c[:n_eq], point.c[n_eq:] + slacks])
-        self.violation = float(abs(self.rows).sum())
-        self.multipliers = np.concatenate([multipliers[:n_eq], duals[barrier.bound_count :]])
+        self.barrier, self.point, self.slacks = barrier, point, slacks
+        self.sizes = np.maximum(point.sizes, barrier.least_sizes)
+        self.gaps = np.concatenate([barrier.distances(point.x), slacks])
+        self._allow(allowance)
 
     def with_duals(self, multipliers: Vector, duals: Vector) -> "InteriorPoint":
-        return InteriorPoint(self.barrier, self.point, self.slacks, multipliers, duals)
+        twin, barrier = self._copy(), self.barrier
+        of_slacks = duals[barrier.bound_count :]
+        twin.multipliers = np.concatenate([multipliers[: barrier.problem.n_eq], of_slacks])
+        twin.duals, twin._gradient = duals, None
+        return twin
+
+    def with_allowance(self, allowance: Vector | float) -> "InteriorPoint":
+        twin = self._copy()
+        twin._allow(allowance)
+        return twin
 
     def objective(self, mu: float) -> float:
         return self.point.f + self.barrier.value(self.gaps, mu)
@@ -86,43 +104,34 @@ class InteriorPoint:
         return self.barrier.products(self.gaps, self.duals)
 
     def off_centre(self, mu: float) -> float:
+        if not mu:
+            return largest(self.products)
         central = self.barrier.products(self.gaps, self.barrier.forces(self.gaps, mu))
-        return float(abs(self.products - central).max(initial=0.0))
+        return largest(self.products - central)
+
+    @property
+    def gradient(self) -> Vector:
+        """The Lagrangian's, without the bounds' duals."""
+        if self._gradient is None:
+            self._gradient = self.point.lagrangian_gradient(self.multipliers)
+        return self._gradient
 
     @property
     def dual_residual(self) -> Vector:
         """The Lagrangian's gradient, times the variables' sizes."""
-        gradient = self.point.lagrangian_gradient(self.multipliers)
-        return self.point.sizes * (gradient - self.barrier.push(self.duals))
+        return self.point.sizes * (self.gradient - self.barrier.push(self.duals))
+
+    def _allow(self, allowance: Vector | float) -> None:
+        self.allowance, self.rows = allowance, self.point.c - allowance
+        self.rows[self.barrier.problem.n_eq :] += self.slacks
+        self.violation = total(self.rows)
+
+    def _copy(self) -> "InteriorPoint":
+        twin = object.__new__(InteriorPoint)
+        vars(twin).update(vars(self))
+        return twin
 
 
-def cold_start(barrier: Barrier, point: Point) -> InteriorPoint:
-    """Well inside the bounds, with duals of the objective's scale."""
-    return _pushed_inside(barrier, point, PUSH)
-
-
-def warm_start(barrier: Barrier, start: Iterate, mu: float, push: float) -> InteriorPoint:
-    """About as far inside as mu asks, with the duals that the start's multipliers imply."""
-    state = _pushed_inside(barrier, start.point, min(push, PUSH))
-    gradient = start.point.lagrangian_gradient(start.multipliers)
-    implied = np.concatenate(
-        [barrier.signs * gradient[barrier.bounded], start.multipliers[barrier.problem.n_eq :]]
-    )
-    central = barrier.forces(state.gaps, mu)
-    return state.with_duals(start.multipliers, clip(implied, central, 1e3 * central))
-
-
-def _pushed_inside(barrier: Barrier, start: Point, share: float) -> InteriorPoint:
-    problem = barrier.problem
-    margin = share * np.minimum(start.sizes, problem.upper - problem.lower)
-    for _ in range(PUSH_TRIALS):
-        point = barrier.inside(clip(start.x, problem.lower + margin, problem.upper - margin))
-        if point.differentiable or not largest(margin):
-            break
-        margin /= 4
-    room = -point.c[problem.n_eq :]
-    # A slack much smaller than its row's violation would cut the first steps short.
-    slacks = np.maximum(np.maximum(room, -room * (share / PUSH)), share)
-    slacks = np.where(problem.kept[problem.n_eq :] & (room > 0), room, slacks)
-    duals = np.ones(barrier.bound_count + slacks.size)
-    return InteriorPoint(barrier, point, slacks, np.zeros(problem.m), duals)
+def total(values: Vector) -> float:
+    """The sum of the magnitudes."""
+    return dasum(values) if values.size else 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import TINY, Vector, clip, largest, longest
 from ...subproblems.newton_system import NewtonSystem
-from .point import InteriorPoint
+from .point import InteriorPoint, total
 
 # The most that a dual may differ, as a factor, from the one its gap implies.
 DUAL_SPREAD = 1e10
@@ -53,22 +53,21 @@ class Linearisation:
         self.system, self.state, self._scale = system, state, scale
         self.stiffness = barrier.power * state.duals / state.gaps
         self._give = 1 / self.stiffness[barrier.bound_count :]
-        self.diagonal = barrier.per_variable(self.stiffness) + damping / state.point.sizes**2
+        self.diagonal = barrier.per_variable(self.stiffness) + damping / state.sizes**2
         self.softness = np.where(problem.kept, min(KEPT_SOFTNESS, 1 / penalty), 1 / penalty)
-        self._targets = self.softness * (state.multipliers - centre) - state.rows
+        self._yielded = self.softness * (state.multipliers - centre)
         # A slack may exceed the room in its row where that lowers the merit function.
         self.slack_offsets = (self.softness * centre)[problem.n_eq :]
         self.softness[problem.n_eq :] += self._give
-        self._gradient = state.point.lagrangian_gradient(state.multipliers)
         self._is_factored = False
 
     def step(self, forces: Vector) -> Step | None:
         """The step after which the duals would equal these forces."""
         state, barrier = self.state, self.state.barrier
         excess = forces - state.duals
-        targets = self._targets.copy()
+        targets = self._yielded - state.rows
         targets[barrier.problem.n_eq :] -= excess[barrier.bound_count :] * self._give
-        rhs = np.concatenate([barrier.push(forces) - self._gradient, targets])
+        rhs = np.concatenate([barrier.push(forces) - state.gradient, targets])
         if self._is_factored:
             return self.unpack(self.system.solve(rhs), excess)
         solution = self.system.solve_convexified(self.diagonal, self.softness, rhs, self._scale)
@@ -80,6 +79,13 @@ class Linearisation:
         return self.unpack(
             self.system.solve(np.concatenate([np.zeros(self.diagonal.size), -error]))
         )
+
+    def recentring(self, forces: Vector) -> Step:
+        """The change of step that adds these forces to the duals."""
+        barrier = self.state.barrier
+        of_slacks = -forces[barrier.bound_count :] * self._give
+        rhs = np.concatenate([barrier.push(forces), np.zeros(barrier.problem.n_eq), of_slacks])
+        return self.unpack(self.system.solve(rhs), forces)
 
     def unpack(self, solution: Vector, excess: Vector | None = None) -> Step:
         barrier, problem = self.state.barrier, self.state.barrier.problem
@@ -129,7 +135,7 @@ class Search:
         return None
 
     def reachable(self, step: Step, reach: float) -> float:
-        return reach / max(largest(step.x / self.model.state.point.sizes), reach)
+        return reach / max(largest(step.x / self.model.state.sizes), reach)
 
     def _balanced(self, trial: InteriorPoint, step: Step, length: float) -> InteriorPoint:
         """The equalities' multipliers moved by whatever length leaves the least dual residual."""
@@ -152,7 +158,7 @@ class Search:
         expected = state.rows + length * model.row_changes(step)
         bent, taken, previous = step, length, np.inf
         for _ in range(CORRECTIONS):
-            miss = abs(trial.rows - expected).sum()
+            miss = total(trial.rows - expected)
             if not 0.1 * trial.violation < miss < 0.9 * previous:
                 break
             error = trial.rows - state.rows - taken * model.row_changes(bent)
@@ -173,17 +179,17 @@ class Search:
         point = barrier.inside(state.point.x + length * step.x)
         if not point.defined:
             return None
-        room = -point.c[n_eq:]
         slacks = state.slacks + length * step.gaps[barrier.bound_count :]
-        slacks = np.maximum(slacks, room - self.model.slack_offsets)
+        slacks = np.maximum(slacks, (state.allowance - point.c)[n_eq:] - self.model.slack_offsets)
         if barrier.problem.model.has_kept:
+            room = -point.c[n_eq:]
             is_tied = barrier.problem.kept[n_eq:] & (state.point.c[n_eq:] < 0)
             if (room < 0.1 * (1 - self.share) * state.slacks)[is_tied].any():
                 return None
             slacks = np.where(barrier.problem.kept[n_eq:] & (room > 0), room, slacks)
         dual_length = longest(state.duals, step.duals, self.share)
         multipliers = state.multipliers + length * step.multipliers
-        moved = InteriorPoint(barrier, point, slacks, multipliers, state.duals)
+        moved = InteriorPoint(barrier, point, slacks, state.allowance)
         duals = state.duals + dual_length * step.duals
         central = barrier.forces(moved.gaps, self.mu)
         return moved.with_duals(

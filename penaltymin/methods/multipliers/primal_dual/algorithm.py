@@ -7,6 +7,7 @@ import numpy as np
 
 from ....arrays import largest
 from ....steps.interior.descent import FIRST_MU, InteriorDescent
+from ....steps.interior.starts import InteriorIterate
 from ....steps.iterate import Iterate, Steps
 from ....steps.merit import AugmentedLagrangian
 from ..augmented_lagrangian import ALPHA, AugmentedLagrangianOptions, LimitedPenalty
@@ -48,7 +49,8 @@ def primal_dual(
         # Beside a gradient of zero, as of a constant objective, only zero multipliers are small.
         has_slope = bool(descent.point.g.any())
         multipliers, penalty = descent.state.multipliers * has_slope, passes.merit.penalty
-        iterate = Iterate(descent.point, multipliers, penalty, descent.hessian)
+        iterate = InteriorIterate(descent.point, multipliers, penalty, descent.hessian)
+        iterate.state, iterate.largest_mu = descent.state, descent.largest_mu
         iterate.details["barrier_parameter"] = descent.mu**power * problem.scales.objective
         may_be_saddle = descent.was_indefinite and iterate.may_be_saddle
         merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
@@ -75,7 +77,7 @@ class _Recovery(LimitedPenalty):
         if largest(centre) > PLAUSIBLE * descent.scale and worst > NEARLY_FEASIBLE:
             centre = np.zeros(centre.size)
             descent.forget_duals()
-        descent.damping = 0.0
+        descent.damping, descent.state = 0.0, descent.state.with_allowance(0.0)
         self.set(centre, max(self.merit.penalty, ENTRY * descent.scale / max(worst, 1e-4)))
 
     def step(self) -> bool:

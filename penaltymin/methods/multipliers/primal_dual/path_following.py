@@ -8,8 +8,11 @@ import numpy as np
 
 from ....arrays import EPS, Vector, largest, longest
 from ....steps.interior.descent import REACH, TO_BOUNDARY, InteriorDescent
+from ....steps.interior.point import total
 from ....steps.interior.step import Linearisation, Search, Step
+from .centrality import recentred
 from .filter import FilterTest
+from .relaxation import has_found_cramped_rows, relax
 
 # The penalty, over the multipliers' size, at which rows act as constraints.
 STIFF, STIFFENING, STIFFEST = 1e10, 1e3, 1e19
@@ -27,8 +30,8 @@ NEARLY_FEASIBLE = 1e-6
 LARGEST_MULTIPLIER = 1e12
 # Steps are also given up if the multipliers grow this much over these steps without such progress.
 SOARING, STAGNANT, PROGRESS = 1e4, 5, 0.9
-# Limits on mu, and on its sum over the gaps beside the objective's variation.
-LARGEST_MU, HEAVIEST = 1.0, 30.0
+# A limit on the sum of mu over the gaps, beside the objective's variation.
+HEAVIEST = 30.0
 # Where the limits cut an infeasible step to this share, a held mu grows to back off from them.
 JAMMED, BACK_OFF = 0.1, 3.0
 
@@ -123,18 +126,18 @@ class PathFollowing:
         """The barrier problem's KKT error, forgiving more where the multipliers are huge."""
         state, scale = self.descent.state, self.descent.scale
         count = max(state.multipliers.size + state.duals.size, 1)
-        mean = (abs(state.multipliers).sum() + state.duals.sum()) / count
+        mean = (total(state.multipliers) + total(state.duals)) / count
         dual = max(largest(state.dual_residual), state.off_centre(mu))
         return max(dual / max(1.0, mean / 100), largest(state.rows) * min(1.0, scale))
 
     def _try_step(self, error: float) -> bool:
-        descent, state = self.descent, self.descent.state
         if (newton := self._newton_step(error)) is None:
             return False
         model, step = self._stiffened(newton, error) if self._is_too_soft(*newton) else newton
+        descent, state = self.descent, self.descent.state
         slope = float(state.point.g.dot(step.x) - self._forces().dot(step.gaps))
-        left = abs(state.rows + model.row_changes(step))
-        excused = 2 * left.sum() if left.max(initial=0.0) <= NEARLY_FEASIBLE else 0.0
+        left = state.rows + model.row_changes(step)
+        excused = 2 * total(left) if largest(left) <= NEARLY_FEASIBLE else 0.0
         test = FilterTest(descent, slope, self._filter, self._first_violation, excused)
         is_feasible = largest(state.rows) <= NEGLIGIBLE
         search = Search(model, descent.mu, self._share(), test.accepts)
@@ -146,6 +149,8 @@ class PathFollowing:
         is_short = found.length < SHORT * search.reachable(step, REACH) and not is_feasible
         self._short_steps = self._short_steps + 1 if is_short else 0
         descent.accept(found, step, slope)
+        if has_found_cramped_rows(descent):
+            self._filter = []
         if found.allowed < JAMMED and not is_feasible and not self._predicts:
             descent.mu, self._filter = min(BACK_OFF * descent.mu, self._largest_mu()), []
         return True
@@ -153,7 +158,12 @@ class PathFollowing:
     def _newton_step(self, error: float) -> Newton | None:
         model = self.descent.linearise(self.descent.state.multipliers, self.penalty, error)
         step = self._predicted(model, error) if self._predicts else None
-        step = step or model.step(self._forces())
+        if step is None:
+            if self._predicts or not self._filter:  # its entries hold for one problem
+                relax(self.descent, model, self.descent.mu)
+            step = model.step(self._forces())
+        if step is not None and self._predicts:
+            step = recentred(model, step, self.descent.mu)
         return None if step is None else (model, step)
 
     def _is_too_soft(self, model: Linearisation, step: Step) -> bool:
@@ -180,15 +190,17 @@ class PathFollowing:
         """Set mu by how far the step for mu = 0 gets. Returns Mehrotra's step if it goes as far."""
         descent, state = self.descent, self.descent.state
         gaps, duals = state.gaps, state.duals
+        relax(descent, model, 0.0)
         if (affine := model.step(np.zeros(gaps.size))) is None:
             return None
         primal, dual = longest(gaps, affine.gaps), longest(duals, affine.duals)
-        mean = float(state.products.mean())
+        mean = gaps.dot(duals) / gaps.size
         reached = (gaps + primal * affine.gaps).dot(duals + dual * affine.duals) / gaps.size
         was_long = descent.problem.has_all_hessians and not descent.was_blocked
         wary = min(LEAD * error / mean, LEAST_FALL if was_long else 1.0)
         mu = mean * min(max((reached / mean) ** 3, wary, 1e-4), 1.0)
         descent.mu, self._filter = max(min(mu, self._largest_mu()), descent.least_mu), []
+        relax(descent, model, descent.mu)
         step = model.step(self._forces() - affine.gaps * affine.duals / gaps)
         assert step is not None
         goes = min(longest(gaps, step.gaps), longest(duals, step.duals))
@@ -196,8 +208,8 @@ class PathFollowing:
 
     def _largest_mu(self) -> float:
         state = self.descent.state
-        variation = max(float(abs(state.point.g).dot(state.point.sizes)), 1.0)
-        return min(LARGEST_MU, HEAVIEST * variation / state.gaps.size)
+        variation = max(float(abs(state.point.g).dot(state.sizes)), 1.0)
+        return min(self.descent.largest_mu, HEAVIEST * variation / state.gaps.size)
 
     def _forces(self) -> Vector:
         return self.descent.barrier.forces(self.descent.state.gaps, self.descent.mu)
