@@ -7,6 +7,7 @@ from .analysis.diagnosis.mismatches import Mismatch
 from .analysis.plots import plot_convergence, plot_problem
 from .analysis.sensitivity.parametric import Sensitivity, sensitivity
 from .methods.falk.callables import relaxed_interior
+from .methods.falk.curve import falk_curve
 from .methods.global_penalty.callables import global_exact_penalty
 from .methods.lasserre.callables import exact_penalty
 from .methods.least_distance.callables import least_distance
@@ -36,6 +37,7 @@ __all__ = [
     "certify",
     "check_derivatives",
     "exact_penalty",
+    "falk_curve",
     "global_exact_penalty",
     "hestenes_powell",
     "least_distance",

@@ -1,23 +1,18 @@
 """Redraw Falk's Figure 1, and plot the penalty's growth under three methods."""
 
 import argparse
-import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 import penaltymin
-from benchmarks.harness.problem import Array, Problem
+from benchmarks.harness.problem import Problem
 from benchmarks.papers import models as papers
 from penaltymin.interface.options import Options
 from penaltymin.interface.start import first_iterate, manual_scales
-from penaltymin.methods.falk.descent import InteriorDescent
-from penaltymin.methods.falk.fence import Fence
-from penaltymin.methods.falk.relaxed_interior import RelaxedInteriorOptions
-from penaltymin.methods.falk.reward import Guarded
 from penaltymin.problem.translate import Arguments, translate
 from penaltymin.steps.iterate import Iterate
 
@@ -29,37 +24,11 @@ GROWTH_RUNS = {
 }
 
 
-class Auxiliary(NamedTuple):
-    """X(r), with rho(r), the objective and the penalty term there."""
-
-    x: Array
-    rho: float
-    objective: float
-    level: float
-
-
 def unscaled_start(arguments: dict[str, Any]) -> Iterate:
     """The library's internal start for these keywords of `minimize`, in the caller's own units."""
     options = Options(x_scale=1.0, fun_scale=1.0, constr_scale=1.0)
     model = translate(Arguments(**arguments))
     return first_iterate(model, options, manual_scales(model, options), False)
-
-
-def auxiliary(arguments: dict[str, Any], r: float, **options: Any) -> Auxiliary:
-    """Minimise Falk's theta(., r) from an interior x0. The lower guard is taken away by degrees."""
-    start = unscaled_start(arguments)
-    problem = start.point.problem
-    term = RelaxedInteriorOptions(**options).term_for(problem)
-    descent = InteriorDescent(start, term, problem.scales.rows[problem.n_eq :], Fence(start.point))
-    for low in 10.0 ** -np.arange(1, 10):
-        for _ in range(30):
-            proposal = descent.propose(Guarded(r, low, math.inf, term.power))
-            if -proposal.slope < 1e-15 or not descent.advance(proposal):
-                break
-        if descent.level > 1.01 * low:
-            break
-    point = descent.point
-    return Auxiliary(point.user_x, point.user_f - r * descent.level, point.user_f, descent.level)
 
 
 def trace(arguments: dict[str, Any], method: Any, **options: Any) -> list[OptimizeResult]:
@@ -78,13 +47,12 @@ def falk_figure() -> Any:
 
     arguments = Problem(papers.falk()).arguments(derivatives=2)
     grid = np.concatenate([[0.05, 0.7], np.linspace(4 / 3, 6, 57)])
-    curve = [auxiliary(arguments, r) for r in grid]
-    steps = trace(arguments, penaltymin.relaxed_interior)
-    ends = [new for old, new in zip(steps, steps[1:], strict=False) if new.r != old.r and new.r > 0]
+    curve = penaltymin.falk_curve(grid, **arguments)
+    ends = trace(arguments, penaltymin.relaxed_interior, published=True)
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")
     axes = figure.subplots()
-    axes.plot(grid, [point.objective for point in curve], color=RED, label="$f(X(r))$")
-    axes.plot(grid, [point.rho for point in curve], color=BLUE, label=r"$\varrho(r)$")
+    axes.plot(grid, curve.fun, color=RED, label="$f(X(r))$")
+    axes.plot(grid, curve.rho, color=BLUE, label=r"$\varrho(r)$")
     rs, lows, highs = np.array([(end.r, end.lower_bound, end.fun) for end in ends]).T
     axes.vlines(rs, lows, highs, color="black", linewidth=1, label="bracket after each pass")
     axes.plot([*rs, *rs], [*lows, *highs], ".", color="black")

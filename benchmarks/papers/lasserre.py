@@ -10,22 +10,25 @@ from benchmarks.papers import models as papers
 
 # Weights, with the paper's count for them. None lets the weights adapt.
 PAPER = {(2.001, 1.001, 0.001): 25, (3, 3, 3): 59, None: None}
-STOPPING_SLOPE = -1e-4
-UNSCALED = {"x_scale": 1, "fun_scale": 1, "constr_scale": 1}
+STOPPING_SLOPE = 1e-4
 
 
 def run(weights: Sequence[float] | None, line_search: str = "armijo") -> OptimizeResult:
-    """A run in the paper's units, ended by the paper's test on the directional derivative."""
+    """A published run, ended by the paper's test on the directional derivative."""
     return minimize(
         **Problem(papers.rosen_suzuki()).arguments(derivatives=1),
         method=penaltymin.exact_penalty,
-        callback=lambda x, state: state.slope >= STOPPING_SLOPE,
-        options={"weights": weights, "line_search": line_search, **UNSCALED},
+        options={
+            "weights": weights,
+            "line_search": line_search,
+            "published": True,
+            "stopping_slope": STOPPING_SLOPE,
+        },
     )
 
 
 def main() -> None:
-    print(f"Iterations on Rosen-Suzuki until the slope is at least {STOPPING_SLOPE:g}:\n")
+    print(f"Iterations on Rosen-Suzuki until the slope is at least -{STOPPING_SLOPE:g}:\n")
     print("| weights | Lasserre | exact_penalty, Armijo | exact_penalty, exact search |")
     print("|---|---:|---:|---:|")
     for weights, count in PAPER.items():

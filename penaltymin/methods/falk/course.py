@@ -24,10 +24,11 @@ class Course:
     lower_bound: float = -math.inf
     is_convex: bool = True  # as far as has been seen
 
-    def begin(self, point: Point, level: float) -> None:
-        """Start with the barrier f + t / pi, for a t that makes t / pi the objective's scale."""
+    def begin(self, point: Point, level: float, t: float | None = None) -> None:
+        """Start with the barrier f + t / pi. Unless t is given, t / pi is the objective's scale."""
         self.fence, self.level = Fence(point), math.nan
-        self.reward = Guarded(point.problem.scales.objective / level, level, level, power=2)
+        r = point.problem.scales.objective / level if t is None else t / level / level
+        self.reward = Guarded(r, level, level, power=2)
 
     def scaled_reward(self, point: Point) -> Guarded:
         assert self.reward is not None

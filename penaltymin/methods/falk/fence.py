@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Vector
+from ...arrays import Mask, Vector
 from ...problem.problem import Point, Problem
 from ...steps.dual_bound import greatest_fall
 
@@ -31,9 +31,7 @@ class Fence:
 
         The wall of a valley presses too, so the push must outweigh all that can be gained inside.
         """
-        units = point.problem.scales.variables
-        offset, radius = point.x - self.centre / units, self.radius / units
-        is_reached = (abs(offset) > 0.99 * radius) & (radius < WIDEST)
+        offset, is_reached = self._position(point)
         if not is_reached.any():
             return False
         inside = greatest_fall(point, multipliers, *self.limits(point.problem))
@@ -41,3 +39,15 @@ class Fence:
         pressed = is_reached & (push > PUSH_IN_GAPS * (gap + inside))
         self.radius[pressed] *= WIDENING
         return bool(pressed.any())
+
+    def give_way(self, point: Point) -> bool:
+        """Widen on every side if any variable is at the fence, whatever pressed it there."""
+        is_reached = bool(self._position(point)[1].any())
+        self.radius *= WIDENING if is_reached else 1.0
+        return is_reached
+
+    def _position(self, point: Point) -> tuple[Vector, Mask]:
+        """The scaled offset from the centre, and the variables that are at the fence."""
+        units = point.problem.scales.variables
+        offset, radius = point.x - self.centre / units, self.radius / units
+        return offset, (abs(offset) > 0.99 * radius) & (radius < WIDEST)

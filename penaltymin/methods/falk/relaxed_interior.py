@@ -10,19 +10,18 @@ from ...problem.derivatives.noise import gradient_error
 from ...problem.problem import Problem
 from ...steps.dual_bound import greatest_fall, least_lagrangian
 from ...steps.iterate import Iterate, Steps
-from ...validation import UnsupportedProblem, check_choice
-from .convexity import curved_equality
+from ...steps.printed.constants import PaperOptions, by_mode
+from ...validation import check_choice, check_number
+from .auxiliary import minimise
 from .course import Course
 from .descent import InteriorDescent, Proposal
-from .start import deep_inside, least_slack, on_equalities
+from .start import OUTSIDE, THINNEST, interior_point, least_slack
 from .terms import Geometric, Harmonic, Minimum, Term
 
 # A pass ends when theta can fall by no more than this share of the gap r pi.
 ACCURACY = 1e-2
-# In the scaled problem, a least slack below the first is infeasible, and below the second is no
-# interior.
-OUTSIDE, THINNEST = -1e-8, 1e-11
 LEAST_GAP = 1e-13  # a smaller one is lost in rounding
+MOST_PASSES = 60  # whole ones, each of which cuts the gap about twentyfold
 STUCK_PASSES = 3  # in a row, before the run loop is asked for a new start
 NO_INTERIOR = (
     "No point strictly inside the inequalities was found, and `relaxed_interior` needs one. "
@@ -31,13 +30,16 @@ NO_INTERIOR = (
 
 
 @dataclass(frozen=True, eq=False)
-class RelaxedInteriorOptions:
+class RelaxedInteriorOptions(PaperOptions):
     """See docs/methods-falk.md."""
 
     term: str = "geometric"
     weights: Any = None
+    initial_barrier_parameter: float | None = by_mode(None, 1.0)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number(self, "initial_barrier_parameter")
         check_choice(self, "term", ("min", "geometric", "harmonic"))
         if self.weights is not None and self.term != "geometric":
             raise ValueError(f"Option `weights` needs term='geometric', not {self.term!r}.")
@@ -67,20 +69,38 @@ def relaxed_interior(start: Iterate, task: Task) -> Steps:
     problem, course = start.point.problem, task.course
     term, units = task.options.term_for(problem), problem.scales.rows[problem.n_eq :]
     if course.reward is None or start.hessian is None:  # otherwise this resumes a pass
-        _check_equalities(start)
-        projected = on_equalities(start.point)
-        point = start.point if projected is None else deep_inside(projected)
+        point, meets_equalities = interior_point(start.point)
         start = Iterate(point, np.zeros(problem.m))
-        is_feasible = projected is not None and least_slack(point) >= OUTSIDE
+        is_feasible = meets_equalities and least_slack(point) >= OUTSIDE
         if not is_feasible or least_slack(point) < THINNEST:
             yield start
             return NO_INTERIOR if is_feasible else None  # the run loop judges infeasibility
-        course.begin(point, term.value(-point.c[problem.n_eq :] * units))
+        level = term.value(-point.c[problem.n_eq :] * units)
+        course.begin(point, level, task.options.initial_barrier_parameter)
     assert course.fence is not None
-    return (yield from _passes(InteriorDescent(start, term, units, course.fence), task))
+    passes = _whole_passes if task.options.published else _rough_passes
+    return (yield from passes(InteriorDescent(start, term, units, course.fence), task))
 
 
-def _passes(descent: InteriorDescent, task: Task) -> Steps:
+def _whole_passes(descent: InteriorDescent, task: Task) -> Steps:
+    """The printed method. Every iterate is an X(r), and its bound is rho(r)."""
+    course = task.course
+    for _ in range(MOST_PASSES):
+        old, reward = descent.point, course.scaled_reward(descent.point)
+        proposal, level = minimise(descent, reward), descent.level
+        if _is_minimised(descent, proposal, ACCURACY * (gap := reward.rate(level) * level)):
+            course.offer(_lower_bound(descent, proposal))
+        course.witness(old, descent.point)
+        course.end_pass(level, descent.term.power)
+        iterate = _iterate(descent, proposal, task)
+        iterate.details["r"] = course.r
+        yield iterate
+        if gap < LEAST_GAP:
+            break
+    return None
+
+
+def _rough_passes(descent: InteriorDescent, task: Task) -> Steps:
     """Step on theta. Where that is minimised, take its bound and go on to the next r."""
     course, stuck = task.course, 0
     while True:
@@ -147,13 +167,3 @@ def _threshold(iterate: Iterate, term: Term) -> float:
     is_active = iterate.multipliers > -point.c
     multipliers = problem.multipliers_to_user(iterate.multipliers * is_active)
     return term.threshold(multipliers[problem.n_eq :])
-
-
-def _check_equalities(start: Iterate) -> None:
-    row = curved_equality(start.point)
-    if row is not None:
-        raise UnsupportedProblem(
-            f"`relaxed_interior` takes only linear equalities, because a curved one leaves no "
-            f"convex interior, and {start.point.problem.model.describe(row)} is not linear. "
-            "Use `augmented_lagrangian` or `barrier`."
-        )

@@ -10,6 +10,8 @@ from ...problem.problem import Point
 from ...steps.iterate import Iterate
 from ...steps.line_search import moved
 from ...subproblems.quadratic import QuadraticProgram
+from ...validation import UnsupportedProblem
+from .convexity import curved_equality
 from .descent import InteriorDescent
 from .fence import Fence
 from .models import STIFFNESS
@@ -19,6 +21,16 @@ from .terms import Minimum
 PROJECTIONS, MOST_STEPS = 4, 300
 # In the scaled rows: the residual that counts as rounding, and the slacks sought and accepted.
 ON_EQUALITIES, GOAL, ENOUGH = 1e-11, 0.3, 0.03
+# In the scaled problem, a least slack below the first is infeasible, and below the second is no
+# interior.
+OUTSIDE, THINNEST = -1e-8, 1e-11
+
+
+def interior_point(point: Point) -> tuple[Point, bool]:
+    """The deepest point found, and whether it meets the equalities."""
+    _check_equalities(point)
+    projected = on_equalities(point)
+    return (point, False) if projected is None else (deep_inside(projected), True)
 
 
 def on_equalities(point: Point) -> Point | None:
@@ -76,3 +88,13 @@ def _projected(point: Point, share: float) -> Point:
         cap=np.full(count, np.inf),
     )
     return moved(point, problem.solver.qp(qp).step)
+
+
+def _check_equalities(point: Point) -> None:
+    row = curved_equality(point)
+    if row is not None:
+        raise UnsupportedProblem(
+            f"`relaxed_interior` takes only linear equalities, because a curved one leaves no "
+            f"convex interior, and {point.problem.model.describe(row)} is not linear. "
+            "Use `augmented_lagrangian` or `barrier`."
+        )

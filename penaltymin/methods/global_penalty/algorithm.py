@@ -10,8 +10,11 @@ import numpy as np
 from ...arrays import Matrix, Vector, highest, largest
 from ...steps.curvature.choices import HessianOptions
 from ...steps.iterate import Iterate, Steps
-from ...steps.l1.descent import PenaltyDescent, PenaltyOptions
+from ...steps.l1.descent import PenaltyDescent
+from ...steps.l1.options import FIRST_PENALTY
+from ...steps.l1.printed import PrintedDescent
 from ...validation import check_number
+from ..sqp.penalty_sqp import PenaltySqpOptions
 
 LOCAL_STEPS = 100
 # A search only has to find its basin, because `penalty_sqp` finishes from there.
@@ -27,10 +30,12 @@ class GlobalExactPenaltyOptions(HessianOptions):
     starts: int | None = None
     seed: Any = 0
     penalty: float | None = None
+    penalty_growth: float = 10.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_number(self, "penalty")
+        check_number(self, "penalty_growth", above=1.0)
         if self.starts is not None and not (isinstance(self.starts, Integral) and self.starts > 0):
             raise ValueError(f"Option `starts` must be a positive integer, not {self.starts!r}.")
         try:
@@ -40,6 +45,17 @@ class GlobalExactPenaltyOptions(HessianOptions):
                 f"Option `seed` must be an integer or a numpy Generator, not {self.seed!r:.80}."
             ) from None
 
+    @property
+    def local(self) -> PenaltySqpOptions:
+        """The options of `penalty_sqp` for one start. The printed one holds r at lambda."""
+        return PenaltySqpOptions(
+            self.hessian,
+            self.hessian_interval,
+            penalty=(self.published and self.penalty) or FIRST_PENALTY,
+            least_eigenvalue=self.least_eigenvalue,
+            published=self.published,
+        )
+
 
 def global_exact_penalty(start: Iterate, options: GlobalExactPenaltyOptions) -> Steps:
     """Search finite bounds for the global minimum, from many seeded starts.
@@ -47,8 +63,8 @@ def global_exact_penalty(start: Iterate, options: GlobalExactPenaltyOptions) -> 
     Each start descends on f plus a penalty times the total violation, and the penalty rises until
     the best point is feasible. This is a search and no proof: a narrow basin can be missed.
     """
-    local = PenaltyOptions(options.hessian, options.hessian_interval)
-    descent, problem = PenaltyDescent(start, local), start.point.problem
+    descent = (PrintedDescent if options.published else PenaltyDescent)(start, options.local)
+    problem = start.point.problem
     # The paper's lambda is in the caller's units.
     caps = problem.multipliers_from_user(np.full(problem.m, options.penalty or 0.0))
     for _ in range(LOCAL_STEPS):

@@ -1,5 +1,6 @@
 """Rounds of local searches under a rising penalty."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +21,7 @@ from .algorithm import threshold
 from .local_searches import Job, LocalSearch, Outcome, Visit
 
 STARTS_PER_VARIABLE, FEWEST_STARTS, MOST_STARTS = 10, 30, 100
-GROWTH, MOST_ROUNDS = 10.0, 14
+MOST_ROUNDS = 14  # at a tenfold growth of the penalty
 # With no feasible point seen, the search gives up after this many rounds that lower no violation.
 IDLE_ROUNDS = 2
 # Points this close, as a share of the box, are one minimum.
@@ -40,7 +41,8 @@ class Multistart:
         self.model, self.own, self.spread, self.budget = model, own, spread, Budget(options)
         self.width = np.where(model.upper > model.lower, model.upper - model.lower, 1.0)
         # A random start says nothing about the variables' sizes, but the box does.
-        x_scale = self.width / 8 if options.x_scale is None else options.x_scale
+        is_chosen = options.x_scale is not None or options.published
+        x_scale = options.x_scale if is_chosen else self.width / 8
         local = replace(
             options, x_scale=x_scale, workers=None, warm_start=None, sparse_jacobian=False
         )
@@ -109,7 +111,8 @@ class Multistart:
 
     def _next_penalty(self, best: Visit, penalty: float) -> float | None:
         """None once the best point is feasible, or more penalty has stopped helping."""
-        if (best.is_feasible and penalty) or len(self.rounds) >= MOST_ROUNDS:
+        is_last = len(self.rounds) * math.log10(self.own.penalty_growth) >= MOST_ROUNDS
+        if (best.is_feasible and penalty) or is_last:
             return None
         values, violations = np.array([(visit.fun, visit.violation) for visit in self.visits]).T
         if not violations.any():
@@ -122,11 +125,13 @@ class Multistart:
             and recent[-1] <= 1.01 * violations.min()
             and recent[-1] > 0.99 * recent[0]
         )
-        return None if is_idle else GROWTH * penalty
+        return None if is_idle else self.own.penalty_growth * penalty
 
     def _finish(self) -> OptimizeResult:
         """Solve the problem from each distinct end, which is also what verifies a minimum."""
         ends = [self.ends[index] for index in self._distinct([end.x for end in self.ends])]
+        last = self.rounds[-1].penalty if self.rounds else 0.0
+        self.search = replace(self.search, own=replace(self.own, penalty=last or None))
         outcomes = self._run([end.x for end in ends] or [self.latest.x], None)
         results = [outcome.result for outcome in outcomes if outcome.result is not None]
         solved = sorted((r for r in results if r.success), key=lambda result: result.fun)

@@ -10,10 +10,7 @@ from ...problem.problem import Point
 from ...subproblems.lp import LinearProgram
 from .shapes import ShapedPenalty
 
-# The paper's epsilon_0, and the epsilon below which a row is zero to rounding.
-WIDEST, NARROWEST = 1.0, 1e-13
-# A gentler slope than this is not worth following while a narrower epsilon remains.
-GENTLE = 3e-8
+NARROWEST = 1e-13  # below this epsilon a row is zero to rounding
 # The tangent of a curved keep_feasible row leads outside. So the row is left at the first of these
 # shares of the slope that keeps half of that slope.
 PUSHES = (1.0, 0.2, 0.02, 1e-3, 1e-5)
@@ -34,12 +31,15 @@ class KinkDirection:
 class KinkDirections:
     """The directions at one point, each solved for when first asked for."""
 
-    def __init__(self, point: Point, merit: ShapedPenalty, last_slope: float) -> None:
+    def __init__(
+        self, point: Point, merit: ShapedPenalty, widest: float, last_slope: float
+    ) -> None:
+        """`widest` is the paper's epsilon_0."""
         problem = point.problem
         self.point, self.merit, self.last_slope = point, merit, last_slope
         self._below, self._above = point.x - problem.lower, problem.upper - point.x
         distances = np.concatenate([abs(point.c), self._below, self._above])
-        self.epsilons = np.unique(np.append(distances[distances <= WIDEST], 0.0).clip(NARROWEST))
+        self.epsilons = np.unique(np.append(distances[distances <= widest], 0.0).clip(NARROWEST))
         self._solved: dict[int, KinkDirection] = {}
 
     def __getitem__(self, index: int) -> KinkDirection:
@@ -47,22 +47,27 @@ class KinkDirections:
             self._solved[index] = self._pushed_inside(self._solve(self.epsilons[index]))
         return self._solved[index]
 
-    def widest(self) -> int:
+    def widest(self, gentle: float) -> int:
         """The index of the largest epsilon with A <= -epsilon, or 0 if there is none.
 
         A only rises with epsilon, so bisection finds what the paper's downward scan would.
+        A slope that is more `gentle` is not followed while a narrower epsilon remains.
         """
         low, high = 0, self.epsilons.size - 1
         index = min(self._last_within(-self.last_slope) + 1, high)
         while low < high:
             descent = -self[index].slope
-            if descent >= max(self.epsilons[index], GENTLE):
+            if descent >= max(self.epsilons[index], gentle):
                 low, high = index, min(high, self._last_within(descent))
             else:
                 high = index - 1
-                low = max(low, min(self._last_within(descent), high)) if descent >= GENTLE else low
+                low = max(low, min(self._last_within(descent), high)) if descent >= gentle else low
             index = (low + high + 1) // 2
         return low
+
+    def is_within(self, tolerance: float) -> bool:
+        """The paper's test to stop, mended: epsilon and -A are both this small."""
+        return -self[self._last_within(tolerance)].slope <= tolerance
 
     def best_multipliers(self) -> Vector:
         """The duals that come closest to the optimality conditions, among the LPs solved."""

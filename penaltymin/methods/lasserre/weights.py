@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ...arrays import Vector, largest
+from ...arrays import Mask, Vector, largest
 from ...problem.problem import Point
 from ...steps.iterate import Iterate
-from ...steps.l1.descent import PenaltyDescent, PenaltyOptions
+from ...steps.l1.descent import PenaltyDescent
+from ...steps.l1.options import PenaltyOptions
 from .directions import KinkDirection
 
 FIRST_WEIGHT, LARGEST_WEIGHT = 2.0, 1e9
@@ -25,24 +26,38 @@ FEASIBLE = 1e-7
 SQP_STEPS = 200
 
 
-class AdaptiveWeights:
-    """Weights kept a little above the LP's duals, which is where the paper finds them best."""
+class RisingWeights:
+    """Weights that double where the LP's duals reach them. Once they settle, the theory holds."""
 
     def __init__(self, start: Iterate, slope_at_zero: float) -> None:
         self.slope_at_zero = slope_at_zero
         first = np.maximum(FIRST_WEIGHT * 10.0**start.attempt, MARGIN * abs(start.multipliers))
         self.values: Vector = first / slope_at_zero
-        self._easing = np.full(first.size, EASING)
 
-    def raise_for(self, point: Point, direction: KinkDirection) -> bool:
+    def raise_for(self, point: Point, direction: KinkDirection) -> Mask:
         """Raise the weights of violated rows that the direction gives up for the objective."""
         rows = direction.is_saturated & (point.violation != 0) & (self.values < LARGEST_WEIGHT)
         rates = direction.multipliers * (point.J @ direction.u)
         is_cancelled = direction.slope >= (1 - CANCELLED) * rates[rows].sum()
         rows &= np.where(direction.is_kink, rates > 0, is_cancelled)
         self.values = np.where(rows, RAISE * self.values, self.values)
+        return rows
+
+    def ease_for(self, direction: KinkDirection) -> None:
+        """Take note of a step."""
+
+
+class EasingWeights(RisingWeights):
+    """They also fall back to a little above the duals, which is where the paper finds them best."""
+
+    def __init__(self, start: Iterate, slope_at_zero: float) -> None:
+        super().__init__(start, slope_at_zero)
+        self._easing = np.full(self.values.size, EASING)
+
+    def raise_for(self, point: Point, direction: KinkDirection) -> Mask:
+        rows = super().raise_for(point, direction)
         self._easing[rows] **= SLOWING
-        return bool(rows.any())
+        return rows
 
     def ease_for(self, direction: KinkDirection) -> None:
         duals = abs(direction.multipliers)

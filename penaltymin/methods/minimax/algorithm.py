@@ -12,17 +12,22 @@ from ...problem.problem import Point
 from ...steps.curvature.choices import HESSIANS
 from ...steps.curvature.models import HessianModel
 from ...steps.iterate import Iterate, Steps
-from ...steps.l1.descent import PenaltyDescent, PenaltyOptions
-from ...steps.l1.model import PenaltyPlan
+from ...steps.l1.descent import PenaltyDescent
+from ...steps.l1.model import PenaltyPlan, Safeguard
+from ...steps.l1.options import PenaltyOptions
+from ...steps.l1.printed import PrintedDescent
+from ...steps.printed.running import published_as
 from .pieces import PiecewisePoint
 from .semidefinite import SEMIDEFINITE, Semidefinite
-from .subproblem import MinimaxModel, SafeguardedModel
+from .subproblem import MinimaxModel, SemidefiniteModel
 
 # Linear rows that hold this well at the start are kept from then on.
 SATISFIED = 1e-7
 # The least maximum is often an error, far smaller than the pieces' slopes. Once they are level to
 # the first share of those, steps go on until they are level to the second share of the maximum.
 NEARLY_LEVEL, LEVEL = 1e-6, 1e-7
+# The paper's delta_1 for a semidefinite B, or 1 / 2n if less, so that steepest descent passes.
+DELTA_1 = 0.05
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ class WeightedIterate(Iterate):
         return max(kkt_error(self.point.weighted(self.weights), self.multipliers), self.gap)
 
 
-class MinimaxDescent(PenaltyDescent):
+class PrintedMinimax(PrintedDescent):
     """Hessian models see the smooth objective that the pieces make under their latest weights."""
 
     point: PiecewisePoint
@@ -74,19 +79,21 @@ class MinimaxDescent(PenaltyDescent):
     def pose(self) -> MinimaxModel:
         view = self.point.weighted(self.piece_weights)
         B = self.hessian.estimate(view, self.multipliers)
-        kind = SafeguardedModel if isinstance(self.hessian, Semidefinite) else MinimaxModel
-        return kind(view, B, self.curvature_floor(view), self.multipliers)
+        kind = SemidefiniteModel if isinstance(self.hessian, Semidefinite) else MinimaxModel
+        model = kind(view, B, self.curvature_floor(view, B), self.multipliers)
+        model.safeguard = self.safeguard()
+        return model
 
-    def iterate(self, plan: PenaltyPlan) -> Iterate:
+    def safeguard(self) -> Safeguard | None:
+        if not isinstance(self.hessian, Semidefinite):
+            return super().safeguard()
+        delta_1 = self.options.delta_1 or min(DELTA_1, 0.5 / max(self.problem.n, 1))
+        return Safeguard(delta_1, self.options.delta_2)
+
+    def iterate(self, plan: PenaltyPlan) -> WeightedIterate:
         point, multipliers = self.point, plan.multipliers
         self.piece_weights = weights = self.model.weights(plan)
-        iterate = WeightedIterate(point, multipliers, self.penalty, self.hessian, weights=weights)
-        if weights.max(initial=0.0, where=weights < 1) > 0:
-            level = max(LEVEL * abs(point.f), 10 * point.noise(multipliers), 1e-15)
-            iterate.settled = not level < iterate.gap < NEARLY_LEVEL
-        else:  # no piece has a rival, so the objective is smooth here
-            self.look_for_saddle(iterate)
-        return iterate
+        return WeightedIterate(point, multipliers, self.penalty, self.hessian, weights=weights)
 
     def move_to(self, new: Point, multipliers: Vector) -> None:
         assert isinstance(new, PiecewisePoint)
@@ -95,18 +102,27 @@ class MinimaxDescent(PenaltyDescent):
         self.point, self.multipliers = new, multipliers
 
 
+class MinimaxDescent(PrintedMinimax, PenaltyDescent):
+    """Has penalty SQP's additions, and goes on until the largest pieces are level."""
+
+    def iterate(self, plan: PenaltyPlan) -> WeightedIterate:
+        iterate, point = super().iterate(plan), self.point
+        if iterate.weights.max(initial=0.0, where=iterate.weights < 1) > 0:
+            level = max(LEVEL * abs(point.f), 10 * point.noise(plan.multipliers), 1e-15)
+            iterate.settled = not level < iterate.gap < NEARLY_LEVEL
+        else:  # no piece has a rival, so the objective is smooth here
+            self.look_for_saddle(iterate)
+        return iterate
+
+
+@published_as(lambda start, options: PrintedMinimax(start, options).iterates())
 def minimax(start: Iterate, options: MinimaxOptions) -> Steps:
     """Minimise the largest of the values that `fun` returns.
 
     With `groups`, minimise the sum of each group's largest. With `over`, minimise the largest
     value of `fun(x, s)` over a box of s. Every iterate meets the bounds and linear constraints.
     """
-    descent = MinimaxDescent(start, options)
-    while True:
-        plan = descent.plan()
-        yield descent.iterate(plan)
-        if not descent.advance(plan):
-            return None
+    return MinimaxDescent(start, options).iterates()
 
 
 def active_pieces(iterate: Iterate) -> tuple[PiecewisePoint, dict[str, Any]]:

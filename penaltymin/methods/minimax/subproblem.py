@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Matrix, Vector, largest
+from ...arrays import Matrix, Vector
 from ...problem.problem import Point
 from ...steps.l1.model import SOFTNESS, ExactPenalty, PenaltyModel, PenaltyPlan
 from ...steps.line_search import Direction
@@ -14,8 +14,6 @@ from .pieces import PiecewisePoint
 
 # The curvature that keeps the KKT matrix regular in a direction that has none.
 TRACE = 1e-10
-# The paper's delta_1, or 1 / 2n if that is less, so that steepest descent passes its test.
-DELTA = 0.05
 
 
 class MinimaxModel(PenaltyModel):
@@ -80,20 +78,8 @@ class MinimaxModel(PenaltyModel):
         return replace(direction, repair=repair) if groups.has_rivals.any() else direction
 
 
-class SafeguardedModel(MinimaxModel):
+class SemidefiniteModel(MinimaxModel):
     """For a B that is only semidefinite. With B = 0 the subproblem is an LP."""
-
-    def plan(self, cap: Vector, sides: Sides | None) -> PenaltyPlan:
-        """Step 2 of the paper: stiffen B if the step is unbounded, or too long for its gain."""
-        plan, B = super().plan(cap, sides), self.B
-        merit = ExactPenalty(np.where(np.isinf(cap), 0.0, cap), self.point.problem.floor)
-        gain = merit.of(0.0, self.point.c) - merit.of(plan.change, plan.rows)
-        least = min(DELTA, 0.5 / max(len(B), 1))
-        if plan.solution.verified and gain >= least * plan.step.dot(plan.step):
-            return plan
-        most = max(largest(abs(B).sum(1)), 4 * least)  # delta_2
-        self.B = (1 - 2 * least / most) * B + 2 * least * np.eye(len(B))
-        return super().plan(cap, sides)
 
     def solve(self, qp: QuadraticProgram, sides: Sides | None) -> Solution:
         n = len(self.B)

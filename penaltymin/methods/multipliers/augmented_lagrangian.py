@@ -1,74 +1,14 @@
-"""Polak and Tits's Algorithm 2: the method of multipliers with a test that limits the penalty."""
+"""Algorithm 2 with its additions: second-order updates, a steered penalty, and saddle escapes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from ...arrays import largest
-from ...problem.problem import Point
-from ...steps.curvature.choices import MULTIPLIER_HESSIANS, HessianOptions
 from ...steps.iterate import Iterate, Steps
 from ...steps.merit import AugmentedLagrangian
 from ...steps.qp_descent import Descent
 from ...steps.saddle import way_down
-from ...validation import check_choice, check_number
+from .algorithm_2 import ALPHA, AugmentedLagrangianOptions, LimitedPenalty
 from .newton_update import NewtonUpdate
-from .passes import Passes
 from .smeared_newton import SmearedNewton
-
-FIRST_PENALTY = 10.0
-# The paper's constants, in the scaled problem.
-BOX = 1e12  # S is the multipliers no larger than this
-ALPHA = 10.0  # with beta = 0
-THETA = 0.5
-FIRST_GAMMA = 0.3
-FIRST_RHO = 1e3
-GAMMA_DECAY = 0.5
-RHO_DECAY = 0.9
-INNER_METHODS = {"qp": Descent, "second_order_newton": SmearedNewton}
-
-
-@dataclass(frozen=True)
-class AugmentedLagrangianOptions(HessianOptions):
-    """See docs/methods-multiplier.md."""
-
-    multiplier_update: str = "second_order"
-    inner_method: str = "qp"
-    penalty: float = FIRST_PENALTY
-
-    hessian_names = MULTIPLIER_HESSIANS
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(self, "multiplier_update", ("second_order", "first_order"))
-        check_choice(self, "inner_method", INNER_METHODS)
-        check_number(self, "penalty")
-        if self.hessian is not None and self.inner_method != "qp":
-            raise ValueError("Option `hessian` does not apply to this `inner_method`.")
-
-    @property
-    def dense_option(self) -> str | None:
-        if self.hessian is not None:
-            return "hessian"
-        return None if self.inner_method == "qp" else "inner_method"
-
-
-class LimitedPenalty(Passes):
-    """Steps 2 to 4 of Algorithm 2."""
-
-    def __init__(self, merit: AugmentedLagrangian) -> None:
-        super().__init__(merit, FIRST_GAMMA)
-        self.step_limit, self.xi = FIRST_RHO, 1.0
-
-    def end_pass(self, point: Point) -> None:
-        multipliers, penalty = self.merit.multipliers, self.merit.penalty
-        updated = self.merit.updated(point)
-        change = updated - multipliers  # c (a, h)
-        self.set(
-            updated if largest(updated) <= BOX else multipliers,
-            ALPHA * penalty if change.dot(change) > self.xi else penalty,
-        )
-        self.tolerance *= GAMMA_DECAY
-        self.step_limit *= RHO_DECAY
-        self.xi = THETA * self.xi + self.tolerance * (1 + THETA) / THETA
 
 
 def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
@@ -79,10 +19,12 @@ def augmented_lagrangian(start: Iterate, options: AugmentedLagrangianOptions) ->
     """
     if options.hessian is not None:
         start = replace(start, hessian=options.hessian_for(start))
-    descent = INNER_METHODS[options.inner_method](start)
-    least_penalty = options.penalty * ALPHA**start.attempt
-    passes = LimitedPenalty(descent.merit(start.multipliers, start.penalty or least_penalty))
-    newton = NewtonUpdate(descent, BOX) if options.multiplier_update == "second_order" else None
+    least_penalty, floor = options.penalty * ALPHA**start.attempt, start.point.problem.floor
+    merit = AugmentedLagrangian(start.multipliers, start.penalty or least_penalty, floor)
+    passes = LimitedPenalty(merit, options)
+    is_qp, is_newton = options.inner_method == "qp", options.multiplier_update == "second_order"
+    descent = Descent(start) if is_qp else SmearedNewton(start, options, passes.smear)
+    newton = NewtonUpdate(descent, options.multiplier_box) if is_newton else None
     while True:
         point, penalty = descent.point, passes.merit.penalty
         plan = newton.propose(passes.merit) if newton else None

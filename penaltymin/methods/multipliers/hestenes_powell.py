@@ -1,38 +1,53 @@
 """The method of multipliers of Hestenes and Powell, on Rockafellar's augmented Lagrangian."""
 
 import math
+from dataclasses import dataclass
 
-from ...arrays import Vector, largest
-from ...problem.problem import Point
 from ...steps.dual_bound import greatest_fall, least_lagrangian
 from ...steps.iterate import Iterate, Steps
 from ...steps.merit import AugmentedLagrangian
-from .schedule import Schedule, ScheduleOptions
+from ...steps.printed.running import published_as
+from ...validation import check_number
+from .algorithm_1 import Algorithm1, PassOptions
+from .plain_descent import PlainDescent
+from .schedule import Schedule
 
-BOX = 1e12  # multipliers beyond this are not taken up
 CEILING = 1e8  # a larger penalty would only add rounding error to the updates
 # F counts as minimised, and so as a value of the dual, where it can fall by less than this.
 MINIMISED = 1e-3
 
 
-class FirstOrderUpdates(Schedule):
-    """Rockafellar's rule (4), inside the multiplier box of Polak and Tits's Algorithm 1."""
+@dataclass(frozen=True)
+class HestenesPowellOptions(PassOptions):
+    """See docs/methods-multiplier.md."""
 
-    ceiling = CEILING
+    penalty_growth: float = 4.0
+    multiplier_box: float = 1e12
 
-    def next_multipliers(self, point: Point) -> Vector:
-        updated = self.merit.updated(point)
-        return updated if largest(updated) <= BOX else self.merit.multipliers
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number(self, "multiplier_box", closed=True)
 
 
-def hestenes_powell(start: Iterate, options: ScheduleOptions) -> Steps:
+def _printed(start: Iterate, options: HestenesPowellOptions) -> Steps:
+    merit = AugmentedLagrangian(start.multipliers, options.penalty, start.point.problem.floor)
+    passes = Algorithm1(merit, options, options.multiplier_box)
+    return _with_dual_values(passes.iterates_of(PlainDescent(start, options)), passes, start)
+
+
+@published_as(_printed)
+def hestenes_powell(start: Iterate, options: HestenesPowellOptions) -> Steps:
     """Minimise by the classical method of multipliers, under a fixed or a growing penalty.
 
     The result's `dual_value` is a lower bound on the minimum if the problem is convex.
     """
-    passes = FirstOrderUpdates(start, start.multipliers, options)
+    passes = Schedule(start, start.multipliers, options, options.multiplier_box, CEILING)
+    return _with_dual_values(passes.iterates(), passes, start)
+
+
+def _with_dual_values(steps: Steps, passes: Algorithm1, start: Iterate) -> Steps:
     dual = start.details.get("dual_value", -math.inf)
-    for iterate in passes.iterates():
+    for iterate in steps:
         value = dual_value(iterate, passes.merit)
         iterate.details["dual_value"] = dual = dual if value is None else value
         yield iterate

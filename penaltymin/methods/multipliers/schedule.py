@@ -1,71 +1,41 @@
-"""Passes whose penalty follows a fixed schedule, and the walk through them."""
-
-import math
-from dataclasses import dataclass
+"""Algorithm 1 with its additions, for `hestenes_powell` and `quadratic_penalty`."""
 
 import numpy as np
 
 from ...arrays import Vector, largest
 from ...problem.problem import Point
-from ...steps.curvature.choices import MULTIPLIER_HESSIANS, HessianOptions
 from ...steps.curvature.models import HessianModel
 from ...steps.iterate import Iterate, Steps
 from ...steps.qp_descent import Descent
 from ...steps.saddle import way_down
-from ...validation import check_number
-from .passes import LARGEST_PENALTY, Passes
+from .algorithm_1 import Algorithm1, PassOptions
 
-FIRST_TOLERANCE = 0.3
 # A pass is solved to this share of the last change in the multipliers...
 SHARE_OF_CHANGE = 0.1
 # ...but the tolerance falls by a factor between these, so the tolerances are summable.
 FASTEST_DECAY, SLOWEST_DECAY = 0.2, 0.9
-FIRST_STEP_LIMIT, STEP_LIMIT_DECAY = 1e3, 0.9
 
 
-@dataclass(frozen=True)
-class ScheduleOptions(HessianOptions):
-    """See docs/methods-multiplier.md."""
+class Schedule(Algorithm1):
+    """Adds a ceiling on the penalty, tolerances that follow the multipliers, and saddle escapes."""
 
-    penalty: float = 10.0
-    penalty_growth: float = 4.0
-
-    hessian_names = MULTIPLIER_HESSIANS
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_number(self, "penalty")
-        check_number(self, "penalty_growth", above=1.0, below=1e6, closed=True)
-
-
-class Schedule(Passes):
-    """Multiplies the penalty by the same factor after every pass, up to a ceiling."""
-
-    ceiling = LARGEST_PENALTY
-
-    def __init__(self, start: Iterate, multipliers: Vector, options: ScheduleOptions) -> None:
-        self.descent = Descent(start, options.hessian_for(start))
-        self.growth = options.penalty_growth
-        penalty = start.penalty or options.penalty * self.growth ** (2 * start.attempt)
-        super().__init__(self.descent.merit(multipliers, penalty), FIRST_TOLERANCE)
+    def __init__(
+        self, start: Iterate, multipliers: Vector, options: PassOptions, box: float, ceiling: float
+    ) -> None:
+        self.descent, self.ceiling = Descent(start, options.hessian_for(start)), ceiling
+        penalty = start.penalty or options.penalty * options.penalty_growth ** (2 * start.attempt)
+        super().__init__(self.descent.merit(multipliers, penalty), options, box)
         self._estimate = start.multipliers
-        # The limit traps the iterates near one minimum only as the penalty deepens its dimple.
-        self.step_limit = FIRST_STEP_LIMIT if self.growth > 1 else math.inf
 
-    def next_multipliers(self, point: Point) -> Vector:
-        """F's multipliers for the pass after the one that ends at this point."""
-        raise NotImplementedError
+    def next_penalty(self, change: Vector) -> float:
+        return min(super().next_penalty(change), max(self.ceiling, self.merit.penalty))
 
     def end_pass(self, point: Point) -> None:
-        estimate = self.merit.updated(point)
-        wanted = SHARE_OF_CHANGE * largest(estimate - self._estimate)
-        self._estimate = estimate
-        penalty = min(self.growth * self.merit.penalty, max(self.ceiling, self.merit.penalty))
-        self.set(self.next_multipliers(point), penalty)
-        self.tolerance = min(
-            max(wanted, FASTEST_DECAY * self.tolerance), SLOWEST_DECAY * self.tolerance
-        )
-        self.step_limit *= STEP_LIMIT_DECAY
+        estimate, last = self.merit.updated(point), self.tolerance
+        wanted, self._estimate = SHARE_OF_CHANGE * largest(estimate - self._estimate), estimate
+        super().end_pass(point)
+        if self.options.tolerances is None:
+            self.tolerance = min(max(wanted, FASTEST_DECAY * last), SLOWEST_DECAY * last)
 
     def iterates(self) -> Steps:
         """The start, and then the point after each step of each pass."""

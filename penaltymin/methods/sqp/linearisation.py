@@ -25,6 +25,11 @@ class LinearisedProblem(Problem):
         shared = {field.name: getattr(centre.problem, field.name) for field in fields(Problem)}
         return cls(**shared, centre=centre, multipliers=multipliers, share=share)
 
+    @property
+    def implicit(self) -> Vector:
+        """The part of the problem's multipliers that the objective holds, and the duals lack."""
+        return (1 - self.share) * self.multipliers
+
     def at(self, x: Vector) -> "LinearisedPoint":
         return LinearisedPoint(self, x)
 

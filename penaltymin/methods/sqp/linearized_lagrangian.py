@@ -1,16 +1,22 @@
-"""Robinson's and Rosen and Kreuser's methods, safeguarded by the l1 penalty function."""
+"""Robinson's and Rosen and Kreuser's methods: as printed, and with a safeguard."""
 
 import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from ...arrays import Vector, largest
 from ...problem.optimality import kkt_error
 from ...problem.problem import Point
 from ...steps.iterate import Iterate, Steps
-from ...steps.l1.descent import PenaltyDescent, PenaltyOptions
+from ...steps.l1.descent import PenaltyDescent
+from ...steps.l1.options import PenaltyOptions
+from ...steps.line_search import ARMIJO
 from ...steps.merit import merit_at
+from ...steps.printed.running import published_as, until_stuck
 from ...validation import check_choice
 from .linearisation import LinearisedProblem, SharedCurvature, original
+from .penalty_sqp import is_inconsistent
 
 # The share of the linearised rows that each takes from the Lagrangian.
 SHARES = {"robinson": 1.0, "rosen_kreuser": 0.0}
@@ -21,12 +27,22 @@ ACCURACY, FINEST = 0.05, 1e-10
 DEPARTURE = 1.0
 # A pass that raises the penalty function is still taken if it cuts the least error by this factor.
 PROGRESS = 0.5
+# A printed pass has no minimum if it takes this many steps, or moves by this many sizes.
+MOST_STEPS, FARTHEST = 1000, 1e10
+INCONSISTENT, NO_MINIMUM = (
+    f"The published algorithm has no next point, because {why}. "
+    "Start nearer to a solution, or leave `published` out."
+    for why in ("the linearised constraints are inconsistent", "a pass found no minimum")
+)
 
 
 @dataclass(frozen=True)
 class LinearizedLagrangianOptions(PenaltyOptions):
     """See docs/methods-exact-penalty.md."""
 
+    # These steer the steps within a pass, which the papers leave open.
+    hessian: str | None = None
+    armijo: float = ARMIJO
     subproblem: str = "robinson"
 
     def __post_init__(self) -> None:
@@ -34,6 +50,25 @@ class LinearizedLagrangianOptions(PenaltyOptions):
         check_choice(self, "subproblem", SHARES)
 
 
+def _printed(start: Iterate, options: LinearizedLagrangianOptions) -> Steps:
+    """The minimum of each subproblem is the next point, whatever it does to f or the violation."""
+    outer, share = PenaltyDescent(start, options), SHARES[options.subproblem]
+    outer.hard = np.ones(outer.problem.m, bool)
+    duals = start.multipliers if start.multipliers.any() else None
+    while True:
+        point, plan = outer.point, outer.plan()
+        if is_inconsistent(point, plan):
+            yield Iterate(point, outer.multipliers, hessian=outer.hessian)
+            return INCONSISTENT
+        yield Iterate(point, plan.multipliers, hessian=outer.hessian)
+        found = _whole_pass(outer, _subproblem(point, plan.multipliers, duals, share))
+        if found is None:
+            return NO_MINIMUM
+        outer.point, duals = found
+        outer.multipliers = duals
+
+
+@published_as(_printed)
 def linearized_lagrangian(start: Iterate, options: LinearizedLagrangianOptions) -> Steps:
     """Minimise the Lagrangian over the linearised constraints, pass after pass.
 
@@ -50,10 +85,10 @@ def linearized_lagrangian(start: Iterate, options: LinearizedLagrangianOptions) 
 
         error = max(iterate.error, point.worst_violation)
         least_error = min(least_error, error)
-        # Rosen and Kreuser's duals could only add to the multipliers, so the QP estimates theirs.
-        multipliers = plan.multipliers if duals is None or not share else duals
         if iterate.settled and not plan.relaxed.any():
-            new, duals = _pass(outer, LinearisedProblem.about(point, multipliers, share), error)
+            new, duals = _rough_pass(
+                outer, _subproblem(point, plan.multipliers, duals, share), error
+            )
             merit, slope = outer.merit, min(outer.model.direction(plan, outer.merit).slope, 0.0)
             is_lower = merit_at(merit, new) - merit_at(merit, point) < options.armijo * slope
             is_nearer = max(kkt_error(new, duals), new.worst_violation) < PROGRESS * least_error
@@ -65,12 +100,43 @@ def linearized_lagrangian(start: Iterate, options: LinearizedLagrangianOptions) 
             return None
 
 
-def _pass(outer: PenaltyDescent, problem: LinearisedProblem, error: float) -> tuple[Point, Vector]:
-    """Where the subproblem is least, and the multipliers that this implies for the problem."""
-    centre, implicit = problem.centre, (1 - problem.share) * problem.multipliers
-    start = Iterate(problem.at(centre.x), problem.multipliers - implicit, outer.penalty)
+def _subproblem(
+    point: Point, estimate: Vector, duals: Vector | None, share: float
+) -> LinearisedProblem:
+    """Rosen and Kreuser's duals could only add to the multipliers, so a QP estimates theirs."""
+    return LinearisedProblem.about(point, estimate if duals is None or not share else duals, share)
+
+
+def _descent_on(outer: PenaltyDescent, problem: LinearisedProblem) -> PenaltyDescent:
+    start = Iterate(problem.at(problem.centre.x), problem.multipliers - problem.implicit)
+    start.penalty = outer.penalty
     inner = PenaltyDescent(start, outer.options, SharedCurvature(problem, outer.hessian))
-    inner.reach, inner.sides = outer.reach, outer.sides
+    inner.reach, inner.sides, inner.hard = outer.reach, outer.sides, outer.hard
+    return inner
+
+
+def _whole_pass(outer: PenaltyDescent, problem: LinearisedProblem) -> tuple[Point, Vector] | None:
+    """Where the subproblem is least, and the multipliers that this implies for the problem."""
+    centre = problem.centre
+    for count, last in enumerate(until_stuck(_inner_steps(_descent_on(outer, problem)), 3)):
+        if count > MOST_STEPS or largest((last.point.x - centre.x) / centre.sizes) > FARTHEST:
+            return None
+    return original(last.point), last.multipliers + problem.implicit
+
+
+def _inner_steps(inner: PenaltyDescent) -> Steps:
+    while True:
+        plan = inner.plan()
+        yield Iterate(inner.point, plan.multipliers)
+        if not inner.advance(plan):
+            return None
+
+
+def _rough_pass(
+    outer: PenaltyDescent, problem: LinearisedProblem, error: float
+) -> tuple[Point, Vector]:
+    """A pass that ends once it is accurate enough, or has left where the linearisation holds."""
+    centre, inner = problem.centre, _descent_on(outer, problem)
     tolerance = max(min(ACCURACY, error) * error, FINEST)
     trusted = DEPARTURE * max(centre.worst_violation, 1.0)
     for count in range(INNER_STEPS):
@@ -80,4 +146,4 @@ def _pass(outer: PenaltyDescent, problem: LinearisedProblem, error: float) -> tu
         if (count and is_done) or not inner.advance(plan):
             break
     outer.reach = inner.reach
-    return original(inner.point), plan.multipliers + implicit
+    return original(inner.point), plan.multipliers + problem.implicit

@@ -7,8 +7,11 @@ import numpy as np
 from ...arrays import largest
 from ...problem.problem import Point
 from ...steps.iterate import Iterate, Steps
-from ...steps.l1.descent import PenaltyDescent, PenaltyOptions
+from ...steps.l1.descent import PenaltyDescent
 from ...steps.l1.model import PenaltyPlan
+from ...steps.l1.options import PenaltyOptions
+from ...steps.l1.printed import PrintedDescent
+from ...steps.printed.running import published_as
 from ...validation import check_choice
 
 INCONSISTENT = (
@@ -28,25 +31,35 @@ class PenaltySqpOptions(PenaltyOptions):
         check_choice(self, "subproblem", ("elastic", "plain"))
 
 
+def _printed(start: Iterate, options: PenaltySqpOptions) -> Steps:
+    return _steps(PrintedDescent(start, options), options)
+
+
+@published_as(_printed)
 def penalty_sqp(start: Iterate, options: PenaltySqpOptions) -> Steps:
     """Minimise by SQP with a line search on the l1 penalty function.
 
     Slack variables make every subproblem feasible. Whenever Han and Powell's step exists and the
     penalty exceeds its multipliers, that is the step.
     """
-    descent, is_plain = PenaltyDescent(start, options), options.subproblem == "plain"
-    if is_plain:
-        descent.hard = np.ones(descent.problem.m, bool)
-    while True:
-        plan = descent.plan()
-        if is_plain and _is_inconsistent(descent.point, plan):
-            yield Iterate(descent.point, descent.multipliers, descent.penalty, descent.hessian)
-            return INCONSISTENT
+    return _steps(PenaltyDescent(start, options), options)
+
+
+def _steps(descent: PrintedDescent, options: PenaltySqpOptions) -> Steps:
+    return descent.iterates() if options.subproblem == "elastic" else _plain_steps(descent)
+
+
+def _plain_steps(descent: PrintedDescent) -> Steps:
+    """Wilson's, Han's and Powell's QP has no slacks, and so may have no solution."""
+    descent.hard = np.ones(descent.problem.m, bool)
+    while not is_inconsistent(descent.point, plan := descent.plan()):
         yield descent.iterate(plan)
         if not descent.advance(plan):
-            return None
+            return descent.reason_to_stop()
+    yield Iterate(descent.point, descent.multipliers, descent.penalty, descent.hessian)
+    return INCONSISTENT
 
 
-def _is_inconsistent(point: Point, plan: PenaltyPlan) -> bool:
+def is_inconsistent(point: Point, plan: PenaltyPlan) -> bool:
     left = largest(np.maximum(plan.rows, point.problem.floor))
     return left > max(1e-3 * point.worst_violation, 1e-8)

@@ -1,1 +1,1 @@
-"""Fiacco and McCormick's SUMT, as Falk's paper describes it. Start at `barrier.py`."""
+"""Fiacco and McCormick's SUMT, as Falk's paper describes it. The printed one is `sumt.py`."""

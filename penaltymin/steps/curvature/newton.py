@@ -14,6 +14,10 @@ from .models import HessianModel
 DELTA = 1e-6
 
 
+def least_curvature(H: Matrix) -> float:
+    return DELTA * min(largest(H) or 1.0, 1.0) + 1e2 * EPS * largest(H)
+
+
 class Newton(HessianModel):
     """Wilson's choice: the caller's Hessians, and differences of gradients for any missing."""
 
@@ -68,10 +72,11 @@ class Modified(Newton):
     """The Hessian, made positive definite on the whole space."""
 
     is_definite = True
+    delta: float | None = None  # the caller's choice
 
     def compute(self, point: Point, multipliers: Vector) -> Matrix:
         H = super().compute(point, multipliers)
-        return self.modify(H, DELTA * min(largest(H) or 1.0, 1.0) + 1e2 * EPS * largest(H))
+        return self.modify(H, self.delta or least_curvature(H))
 
     @staticmethod
     def modify(H: Matrix, delta: float) -> Matrix:

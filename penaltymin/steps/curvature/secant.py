@@ -1,4 +1,4 @@
-"""Quasi-Newton updates other than BFGS. None of them keeps its matrix positive definite."""
+"""The quasi-Newton updates of Bazaraa, Goode and Spingarn's report, and safer forms of two."""
 
 import numpy as np
 from scipy import sparse
@@ -6,7 +6,7 @@ from scipy.sparse.linalg import cg
 
 from ...arrays import TINY, Matrix, Vector
 from ...problem.problem import Point, Problem
-from .models import HessianModel
+from .models import DAMPING, HessianModel
 
 # An update divides by c's, so it needs the cosine between c and s to be at least this.
 LEAST_COSINE = 1e-2
@@ -51,6 +51,22 @@ class Secant(HessianModel):
         self.matrix = self.matrix * (objective * stretch) * stretch[:, None]
 
 
+class PowellBFGS(Secant):
+    """Powell's damped BFGS update, the only one here that keeps its matrix positive definite."""
+
+    is_definite = True
+
+    def updated(self, s: Vector, y: Vector) -> Matrix:
+        Bs = self.matrix @ s
+        curvature, modelled = s.dot(y), s.dot(Bs)
+        if not modelled > 0:
+            return self.matrix
+        if curvature < DAMPING * modelled:
+            theta = (1 - DAMPING) * modelled / (modelled - curvature)
+            y = theta * y + (1 - theta) * Bs
+        return self.matrix - np.outer(Bs, Bs) / modelled + np.outer(y, y) / s.dot(y)
+
+
 class PSB(Secant):
     """Powell's symmetric Broyden update: c = s."""
 
@@ -59,7 +75,14 @@ class PSB(Secant):
 
 
 class DFP(Secant):
-    """Davidon, Fletcher and Powell's update: c = y, or s where the curvature is not positive."""
+    """Davidon, Fletcher and Powell's update: c = y."""
+
+    def updated(self, s: Vector, y: Vector) -> Matrix:
+        return rank_two(self.matrix, s, y, y) if s.dot(y) else self.matrix
+
+
+class SizedDFP(DFP):
+    """Takes c = s where the curvature is not safely positive."""
 
     def updated(self, s: Vector, y: Vector) -> Matrix:
         # DFP is very slow to unlearn too much curvature, so it is sized as by Oren and Luenberger.
@@ -99,14 +122,15 @@ class Toint(Secant):
 class GarciaMangasarian(HessianModel):
     """Updates the Lagrangian's Hessian in the variables and the multipliers together.
 
-    Each update leaves the earlier secant equations intact, until the steps span the space.
+    Each update leaves the earlier secant equations intact, and all begins anew once the steps
+    are enough to span the space.
     """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         size = problem.n + problem.m
         self.whole, self.unexplored = np.eye(size), np.eye(size)
-        self.multipliers = np.zeros(problem.m)
+        self.multipliers, self.count = np.zeros(problem.m), 0
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
         return self.whole[: self.problem.n, : self.problem.n].copy()
@@ -116,14 +140,25 @@ class GarciaMangasarian(HessianModel):
         s = np.concatenate([new.x - old.x, multipliers - before])
         in_x = new.lagrangian_gradient(multipliers) - old.lagrangian_gradient(before)
         c = self.unexplored @ s
-        if not c.dot(s) > 0.1 * s.dot(s):
+        if self.begins_anew(c, s):
             self.unexplored, c = np.eye(s.size), s
         if c.dot(s) > TINY:
             self.whole = rank_two(self.whole, s, np.concatenate([in_x, new.c - old.c]), c)
             self.unexplored = self.unexplored - np.outer(c, c / c.dot(s))
+        self.count += 1
+
+    def begins_anew(self, c: Vector, s: Vector) -> bool:
+        return self.count % s.size == 0
 
     def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
         factors = np.concatenate([stretch, rows / objective])
         self.whole = self.whole * np.outer(objective * factors, factors)
         self.multipliers = self.multipliers * (objective / rows)
         self.unexplored = np.eye(factors.size)
+
+
+class SafeGarciaMangasarian(GarciaMangasarian):
+    """Begins anew when a step lies mostly in the span of the earlier ones."""
+
+    def begins_anew(self, c: Vector, s: Vector) -> bool:
+        return not c.dot(s) > 0.1 * s.dot(s)

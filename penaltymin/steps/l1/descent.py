@@ -1,24 +1,19 @@
-"""Bazaraa and Goode's descent on an l1 penalty function, with a penalty that adapts."""
-
-from dataclasses import dataclass
+"""The printed l1 descent with its additions: a penalty that adapts, and a safer search."""
 
 import numpy as np
 
-from ...arrays import Mask, Vector, largest
+from ...arrays import Matrix, Vector, largest
 from ...problem.optimality import stationarity
 from ...problem.problem import Point
-from ...subproblems.quadratic import Sides
-from ...validation import check_choice, check_number
-from ..curvature.choices import HessianOptions
 from ..curvature.models import HessianModel, default_hessian
 from ..iterate import Iterate
-from ..line_search import ARMIJO, search
+from ..line_search import search
 from ..merit import AugmentedLagrangian
 from ..saddle import way_down
-from .model import ExactPenalty, PenaltyModel, PenaltyPlan
-from .multiplier_rules import MULTIPLIER_RULES
+from .model import ExactPenalty, PenaltyPlan, Safeguard
+from .options import PenaltyOptions
+from .printed import PrintedDescent
 
-FIRST_PENALTY = 100.0
 LARGEST_PENALTY = 1e12
 # The penalty is tried at these multiples while some row's slack is positive.
 RAISES = (10.0, 100.0, 1e3)
@@ -36,23 +31,8 @@ FIRST_REACH, GROWTH, SHRINK = 1.0, 4.0, 2.0
 FLOOR = 0.1
 
 
-@dataclass(frozen=True)
-class PenaltyOptions(HessianOptions):
-    """See docs/methods-exact-penalty.md."""
-
-    multiplier_update: str = "hold"
-    penalty: float = FIRST_PENALTY
-    armijo: float = ARMIJO
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(self, "multiplier_update", MULTIPLIER_RULES)
-        check_number(self, "penalty")
-        check_number(self, "armijo", below=1.0)
-
-
-class PenaltyDescent:
-    """Walks downhill from `point`. `penalty` is the subproblem's r, and bounds the `weights`.
+class PenaltyDescent(PrintedDescent):
+    """Here `penalty`, the subproblem's r, only bounds the `weights`.
 
     The subproblem has the same solution under any weights between its multipliers and r, so the
     line search may use the lighter ones, which refuse fewer good steps.
@@ -61,21 +41,13 @@ class PenaltyDescent:
     def __init__(
         self, start: Iterate, options: PenaltyOptions, hessian: HessianModel | None = None
     ) -> None:
-        self.point, self.problem, self.options = start.point, start.point.problem, options
-        self.hessian = hessian or options.hessian_for(start)
-        self.multipliers = start.multipliers  # the estimate at which curvature is taken
+        super().__init__(start, options, hessian)
         self.least_penalty = options.penalty * 10.0**start.attempt
         self.penalty = start.penalty or self.least_penalty
         self.least_weight = 10.0 ** (start.attempt - 1) if start.attempt else 0.0
         self.weights = abs(start.multipliers)
-        self.hard: Mask = self.problem.kept  # the rows that get no slack
         self.reach = FIRST_REACH
-        self.sides: Sides | None = None
         self._off_saddle: Point | None = None
-
-    @property
-    def merit(self) -> ExactPenalty:
-        return ExactPenalty(self.weights, self.problem.floor)
 
     def plan(self) -> PenaltyPlan:
         """Solve the subproblem, and suit the penalty and the weights to its solution."""
@@ -86,26 +58,21 @@ class PenaltyDescent:
         if not plan.relaxed.any():
             ample = max(DECAY * self.penalty, self.least_penalty, 10 * largest(plan.multipliers))
             self.penalty = min(ample, LARGEST_PENALTY)
-        return self._adopted(plan)
+        self.sides, self.weights = plan.solution.sides, self.weights_for(plan, plan.qp.cap)
+        return plan
 
-    def plan_under(self, caps: Vector) -> PenaltyPlan:
-        """Solve the subproblem with a fixed penalty for each row."""
-        self.model = self.pose()
-        return self._adopted(self.model.plan(np.where(self.hard, np.inf, caps), self.sides))
-
-    def _adopted(self, plan: PenaltyPlan) -> PenaltyPlan:
+    def weights_for(self, plan: PenaltyPlan, caps: Vector) -> Vector:
         needed = abs(plan.multipliers)
         needed = np.where(plan.relaxed, needed, MARGIN * needed)
         eased = np.maximum(DECAY * self.weights + (1 - DECAY) * needed, self.least_weight)
-        self.weights = np.where(plan.relaxed, needed, np.maximum(needed, eased))
-        self.sides = plan.solution.sides
-        return plan
+        return np.where(plan.relaxed, needed, np.maximum(needed, eased))
 
-    def pose(self) -> PenaltyModel:
-        B = self.hessian.estimate(self.point, self.multipliers)
-        return PenaltyModel(self.point, B, self.curvature_floor(self.point), self.multipliers)
+    def safeguard(self) -> Safeguard | None:
+        """A definite B needs none, unless the caller asks for it."""
+        is_wanted = self.options.delta_1 and not self.problem.is_sparse
+        return super().safeguard() if is_wanted else None
 
-    def curvature_floor(self, point: Point) -> float | None:
+    def curvature_floor(self, point: Point, B: Matrix) -> float | None:
         """The curvature at which the step in a flat direction would be about the reach."""
         if self.hessian.is_definite:
             return None
@@ -115,7 +82,7 @@ class PenaltyDescent:
 
     def iterate(self, plan: PenaltyPlan) -> Iterate:
         """The present state. At a saddle it is unsettled, and `advance` leaves the saddle."""
-        iterate = Iterate(self.point, plan.multipliers, self.penalty, self.hessian)
+        iterate = super().iterate(plan)
         self.look_for_saddle(iterate)
         return iterate
 
@@ -130,30 +97,34 @@ class PenaltyDescent:
             iterate.settled = self._off_saddle is None
 
     def advance(self, plan: PenaltyPlan) -> bool:
-        """Search along the plan's step. False if the penalty function will not fall."""
-        if self._off_saddle is not None:
-            self.move_to(self._off_saddle, plan.multipliers)
-            self._off_saddle = None
-            return True
+        if self._off_saddle is None:
+            return super().advance(plan)
+        self.move_to(self._off_saddle, plan.multipliers)
+        self._off_saddle = None
+        return True
+
+    def search(self, plan: PenaltyPlan) -> tuple[Point, float] | None:
+        """Armijo's rule starts within the reach, interpolates, and corrects for curved rows."""
+        if self.options.line_search != "armijo":
+            return super().search(plan)
         point, merit = self.point, self.merit
         size = largest(plan.step / point.sizes)
         if not size > 0:
-            return False
+            return None
         first = min(1.0, self.reach / size)
         found = search(point, merit, self.model.direction(plan, merit), first, self.options.armijo)
-        if found is None:
-            return False
-        new, length = found
-        taken = length * size
-        self.reach = max(self.reach, GROWTH * taken) if length == first else SHRINK * taken
-        old = self.multipliers
-        multipliers = MULTIPLIER_RULES[self.options.multiplier_update](plan, old, new)
-        self.move_to(new, old + length * (multipliers - old))
-        return True
+        if found is not None:
+            taken = found[1] * size
+            self.reach = max(self.reach, GROWTH * taken) if found[1] == first else SHRINK * taken
+        return found
 
-    def move_to(self, new: Point, multipliers: Vector) -> None:
-        self.hessian.update(self.point, new, multipliers)
-        self.point, self.multipliers = new, multipliers
+    def next_multipliers(self, plan: PenaltyPlan, new: Point, length: float) -> Vector:
+        """Damped: they move as far towards the rule's as the point did along the step."""
+        old = self.multipliers
+        return old + min(length, 1.0) * (super().next_multipliers(plan, new, length) - old)
+
+    def reason_to_stop(self) -> None:
+        """None, so that the run loop tries to recover."""
 
     def _solved(self, penalty: float) -> PenaltyPlan:
         return self.model.plan(np.where(self.hard, np.inf, penalty), self.sides)

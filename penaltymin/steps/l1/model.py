@@ -9,6 +9,7 @@ from ...problem.problem import Point
 from ...subproblems.active_set import cold_sides
 from ...subproblems.newton_system import shifted
 from ...subproblems.quadratic import QuadraticProgram, Sides, Solution
+from ...subproblems.solver import SubproblemSolver
 from ..curvature.convexify import RESOLUTION, Face, convexified, exceeds
 from ..line_search import Direction
 from ..qp_descent import TO_BOUNDARY
@@ -42,6 +43,22 @@ class PenaltyPlan:
     relaxed: Mask  # the rows whose slack is positive
 
 
+@dataclass(frozen=True, slots=True)
+class Safeguard:
+    """Step 2 of the minimax paper. Without a delta_2, a bound on each B stands for it."""
+
+    delta_1: float
+    delta_2: float | None = None
+
+    def passes(self, plan: PenaltyPlan, gain: float) -> bool:
+        """Whether the step is bounded, and not too long for its gain."""
+        return plan.solution.verified and gain >= self.delta_1 * plan.step.dot(plan.step)
+
+    def stiffened(self, B: Matrix) -> Matrix:
+        delta_2 = self.delta_2 or max(largest(abs(B).sum(1)), 4 * self.delta_1)
+        return max(1 - 2 * self.delta_1 / delta_2, 0.0) * B + 2 * self.delta_1 * np.eye(len(B))
+
+
 class PenaltyModel:
     """The subproblems at one point.
 
@@ -49,12 +66,25 @@ class PenaltyModel:
     give a matrix that may be indefinite, and None for one that is definite.
     """
 
+    safeguard: Safeguard | None = None
+
     def __init__(self, point: Point, B: Matrix, floor: float | None, multipliers: Vector) -> None:
         self.point, self.B, self.floor, self.multipliers = point, B, floor, multipliers
         self.solver = point.problem.solver
 
     def plan(self, cap: Vector, sides: Sides | None) -> PenaltyPlan:
         """Minimise the model when a unit of each row's violation costs its `cap`."""
+        plan = self._plan(cap, sides)
+        if self.safeguard is None:
+            return plan
+        merit = ExactPenalty(np.where(np.isinf(cap), 0.0, cap), self.point.problem.floor)
+        gain = merit.of(0.0, self.point.c) - merit.of(plan.change, plan.rows)
+        if self.safeguard.passes(plan, gain):
+            return plan
+        self.B = self.safeguard.stiffened(self.B)
+        return self._plan(cap, sides)
+
+    def _plan(self, cap: Vector, sides: Sides | None) -> PenaltyPlan:
         point, qp = self.point, self.programme(cap)
         solution = self.solve(qp, sides)
         step, multipliers = solution.step[: point.x.size], solution.multipliers[: cap.size]
@@ -83,19 +113,9 @@ class PenaltyModel:
         return float(self.point.g.dot(step))
 
     def solve(self, qp: QuadraticProgram, sides: Sides | None) -> Solution:
-        H = qp.B
         if self.floor is not None and self.point.problem.is_sparse:
             return self._solve_shifted(qp, sides, self.floor)
-        if self.floor is None or exceeds(H, max(self.floor, RESOLUTION * largest(H))):
-            return self.solver.qp(qp, sides)
-        sides = cold_sides(qp) if sides is None else sides
-        for _ in range(2):  # once more if the face turns out to be another
-            qp.B = convexified(H, Face.of(qp.J, sides), self.floor)
-            solution = self.solver.qp(qp, sides)
-            if np.array_equal(solution.sides, sides):
-                break
-            sides = solution.sides
-        return solution
+        return solve_convexified(self.solver, qp, sides, self.floor)
 
     def _solve_shifted(self, qp: QuadraticProgram, sides: Sides | None, shift: float) -> Solution:
         """The sparse solver makes B convex on the active face only. Descent can need more."""
@@ -125,3 +145,20 @@ class PenaltyModel:
         rows[: error.size] += error / length
         bent = self.resolve(replace(plan.qp, r=rows), plan.solution.sides)
         return length * (bent.step[: plan.step.size] - plan.step)
+
+
+def solve_convexified(
+    solver: SubproblemSolver, qp: QuadraticProgram, sides: Sides | None, floor: float | None
+) -> Solution:
+    """Give B this least curvature if it lacks it, without changing a Newton step, and solve."""
+    H = qp.B
+    if floor is None or exceeds(H, max(floor, RESOLUTION * largest(H))):
+        return solver.qp(qp, sides)
+    sides = cold_sides(qp) if sides is None else sides
+    for _ in range(2):  # once more if the face turns out to be another
+        qp.B = convexified(H, Face.of(qp.J, sides), floor)
+        solution = solver.qp(qp, sides)
+        if np.array_equal(solution.sides, sides):
+            break
+        sides = solution.sides
+    return solution

@@ -9,7 +9,6 @@ from ...problem.problem import Point
 from ...subproblems.lp import LinearProgram
 from .model import PenaltyPlan
 
-SUBGRADIENT_STEP = 1.0
 # A linearised row this close to zero, for the length of the step, is active.
 ACTIVE = 1e-9
 
@@ -51,9 +50,9 @@ def least_norm(plan: PenaltyPlan, old: Vector, new: Point) -> Vector:
     return least
 
 
-def subgradient(plan: PenaltyPlan, old: Vector, new: Point) -> Vector:
+def subgradient(plan: PenaltyPlan, old: Vector, new: Point, step: float = 1.0) -> Vector:
     """A fixed step along the rows' values, which are a subgradient of the dual function."""
-    return np.maximum(old + SUBGRADIENT_STEP * new.c, new.problem.floor)
+    return np.maximum(old + step * new.c, new.problem.floor)
 
 
 MULTIPLIER_RULES: dict[str, Callable[[PenaltyPlan, Vector, Point], Vector]] = {

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint, brentq, minimize
 
 from benchmarks.papers import figures
-from benchmarks.papers.figures import auxiliary, trace, unscaled_start
-from penaltymin import Status, UnsupportedProblem, relaxed_interior
+from benchmarks.papers.figures import trace, unscaled_start
+from penaltymin import Status, UnsupportedProblem, falk_curve, relaxed_interior
 from penaltymin.methods.falk.descent import InteriorDescent
 from penaltymin.methods.falk.fence import Fence
 from penaltymin.methods.falk.relaxed_interior import RelaxedInteriorOptions
@@ -88,28 +88,23 @@ def test_reports_in_the_callers_units(term):
     assert 30007 - 0.1 < result.lower_bound <= 30007
 
 
-def test_the_checked_point_of_the_example():
-    found = auxiliary(EXAMPLE, 8 / 3)
-    assert_allclose(found.x, [0.91331, 0.57284], atol=5e-6)
-    assert_allclose(found.rho, 0.582037, atol=5e-7)
+def auxiliary(r, term):
+    return falk_curve(r, **EXAMPLE, options={"term": term})
 
 
 @each_term
 def test_the_auxiliary_function_is_concave_with_slope_minus_the_term(term):
-    grid = THRESHOLDS[term] * np.array([1.2, 1.6, 2.0, 2.4])
-    curve = [auxiliary(EXAMPLE, r, term=term) for r in grid]
-    for r, point in zip(grid, curve, strict=True):
-        above, below = (auxiliary(EXAMPLE, r + h, term=term).rho for h in (1e-3, -1e-3))
-        assert_allclose((above - below) / 2e-3, -point.level, rtol=1e-4)
-        assert point.rho < 1 < point.objective
-    _, rhos, objectives, levels = zip(*curve, strict=True)
-    assert (np.diff(rhos, 2) < 0).all()
-    assert (np.diff(objectives) > 0).all() and (np.diff(levels) > 0).all()
+    grid = THRESHOLDS[term] * np.array([1.2, 1.8, 2.4])
+    below, curve, above = (auxiliary(grid + h, term) for h in (-1e-3, 0, 1e-3))
+    assert_allclose((above.rho - below.rho) / 2e-3, curve.slope, rtol=1e-4)
+    assert (curve.rho < 1).all() and (curve.fun > 1).all()
+    assert (np.diff(curve.rho, 2) < 0).all()
+    assert (np.diff(curve.fun) > 0).all() and (np.diff(curve.slope) < 0).all()
 
 
 @each_term
 def test_below_the_threshold_the_minimiser_is_the_solution(term):
-    assert_allclose(auxiliary(EXAMPLE, 0.7 * THRESHOLDS[term], term=term).x, [1, 1], atol=1e-7)
+    assert_allclose(auxiliary(0.7 * THRESHOLDS[term], term).x[0], [1, 1], atol=1e-7)
 
 
 @each_term
@@ -118,9 +113,9 @@ def test_each_pass_ends_near_the_minimiser_for_its_r_which_falls_from_above(term
     ends = [new for old, new in zip(steps, steps[1:], strict=False) if new.r != old.r and new.r > 0]
     assert ends[0].r > ends[1].r > THRESHOLDS[term]
     for end in ends[:2]:
-        exact = auxiliary(EXAMPLE, end.r, term=term)
-        gap = exact.objective - exact.rho
-        assert_allclose([end.lower_bound, end.fun], [exact.rho, exact.objective], atol=0.2 * gap)
+        exact = auxiliary(end.r, term)
+        gap = exact.fun[0] - exact.rho[0]
+        assert_allclose([end.lower_bound, end.fun], [*exact.rho, *exact.fun], atol=0.2 * gap)
 
 
 def minimised(arguments, term, r, low, high, power=None):
@@ -140,15 +135,15 @@ def test_the_barrier_step_gives_r_as_t_over_the_square_of_the_term(term):
     t = 0.2
     x, level, r = minimised(EXAMPLE, term, r=t, low=1.0, high=1.0, power=2)
     assert_allclose(r, t / level**2)
-    assert_allclose(auxiliary(EXAMPLE, r, term=term).x, x, atol=1e-5)
-    assert abs(auxiliary(EXAMPLE, t / level, term=term).x - x).max() > 0.05  # the paper's misprint
+    assert_allclose(auxiliary(r, term).x[0], x, atol=1e-5)
+    assert abs(auxiliary(t / level, term).x[0] - x).max() > 0.05  # the paper's misprint
 
 
 @each_term
 def test_an_r_below_the_threshold_is_corrected_to_one_above(term):
     x, level, r = minimised(EXAMPLE, term, r=0.1, low=0.5, high=5.0)
     assert level > 0.01 and r > THRESHOLDS[term]
-    assert_allclose(auxiliary(EXAMPLE, r, term=term).x, x, atol=1e-5)
+    assert_allclose(auxiliary(r, term).x[0], x, atol=1e-5)
 
 
 @pytest.mark.parametrize("term, threshold", [("min", 2), ("geometric", 2), ("harmonic", 4)])

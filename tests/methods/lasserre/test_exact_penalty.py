@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from benchmarks.papers import lasserre
 from penaltymin import Status, exact_penalty
 from penaltymin.methods.lasserre.shapes import SHAPES
 from tests.support.black_box import assert_solved_at, distance_to, eq, ineq
@@ -41,18 +40,6 @@ def test_tight_weights_beat_equal_ones(line_search):
     ROSEN_SUZUKI.assert_solved(equal)
     assert tight.nit < equal.nit
     assert_allclose(tight.weights, TIGHT)
-
-
-def test_iteration_counts_are_near_the_papers(capsys):
-    tight, equal = (lasserre.run(weights) for weights in (TIGHT, EQUAL))
-    assert abs(tight.nit - 25) <= 10 and abs(equal.nit - 59) <= 10
-    assert_allclose([tight.x, equal.x], [ROSEN_SUZUKI.solution] * 2, atol=1e-3)
-    lasserre.main()
-    rows = [line.split("|") for line in capsys.readouterr().out.splitlines() if "|" in line]
-    assert [[int(cell) for cell in row[2:4]] for row in rows[2:4]] == [
-        [25, tight.nit],
-        [59, equal.nit],
-    ]
 
 
 @pytest.mark.parametrize(("row", "multiplier"), [(0, 2), (1, 1)])

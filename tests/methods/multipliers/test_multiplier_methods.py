@@ -9,8 +9,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 from benchmarks.papers.figures import trace, unscaled_start
 from penaltymin import Status, hestenes_powell, quadratic_penalty
+from penaltymin.methods.multipliers.algorithm_1 import PassOptions
 from penaltymin.methods.multipliers.hestenes_powell import dual_value
-from penaltymin.methods.multipliers.schedule import ScheduleOptions
 from penaltymin.steps.iterate import Iterate
 from penaltymin.steps.qp_descent import Descent
 from tests.support.black_box import NEAREST, Recorded, assert_solved_at, ball, distance_to, ineq
@@ -38,7 +38,7 @@ def test_solves_the_common_problems(method, problem, derivatives):
     problem.assert_multipliers(result)
 
 
-@pytest.mark.parametrize("hessian", ScheduleOptions.hessian_names)
+@pytest.mark.parametrize("hessian", PassOptions.hessian_names)
 @pytest.mark.parametrize("problem", [ROSEN_SUZUKI, HS71], ids=str)
 @pytest.mark.parametrize("method", BOTH, ids=repr)
 def test_solves_with_each_hessian(method, problem, hessian):

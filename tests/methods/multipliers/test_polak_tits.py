@@ -9,7 +9,10 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 
 from benchmarks.papers.figures import trace, unscaled_start
 from penaltymin import UnsupportedProblem, augmented_lagrangian
-from penaltymin.methods.multipliers import augmented_lagrangian as algorithm
+from penaltymin.methods.multipliers.algorithm_2 import AugmentedLagrangianOptions, LimitedPenalty
+from penaltymin.methods.multipliers.smeared_newton import SmearedNewton
+from penaltymin.steps.merit import AugmentedLagrangian
+from penaltymin.steps.qp_descent import Descent
 from tests.support.black_box import assert_solved_at, ball
 from tests.support.problems import (
     HS71,
@@ -23,15 +26,19 @@ from tests.support.problems import (
     squared_norm_between,
 )
 
-PUBLISHED = {"multiplier_update": "first_order", "inner_method": "second_order_newton"}
+PUBLISHED = {"published": True}
 VARIANTS = {
     "default": {},
     "first order": {"multiplier_update": "first_order"},
     "A1 as the fallback": {"inner_method": "second_order_newton"},
+    "first order with A1": {
+        "multiplier_update": "first_order",
+        "inner_method": "second_order_newton",
+    },
     "published": PUBLISHED,
 }
 each_variant = pytest.mark.parametrize("options", VARIANTS.values(), ids=VARIANTS)
-each_inner = pytest.mark.parametrize("inner", algorithm.INNER_METHODS)
+each_inner = pytest.mark.parametrize("inner", ["qp", "second_order_newton"])
 
 
 class Pass(NamedTuple):
@@ -40,15 +47,16 @@ class Pass(NamedTuple):
     penalty: float
 
 
-def set_up(problem, inner, penalty):
-    start = unscaled_start(problem.arguments(2))
-    minimiser = algorithm.INNER_METHODS[inner](start)
-    return minimiser, algorithm.LimitedPenalty(minimiser.merit(start.multipliers, penalty))
+def set_up(problem, inner, penalty, **chosen):
+    start, options = unscaled_start(problem.arguments(2)), AugmentedLagrangianOptions(**chosen)
+    merit = AugmentedLagrangian(start.multipliers, penalty, start.point.problem.floor)
+    passes = LimitedPenalty(merit, options)
+    return Descent(start) if inner == "qp" else SmearedNewton(start, options, passes.smear), passes
 
 
-def run_passes(problem, inner, penalty, count, tolerance=np.inf):
+def run_passes(problem, inner, penalty, count, tolerance=np.inf, **options):
     """Algorithm 2 with no stopping test: the state after each pass."""
-    minimiser, passes = set_up(problem, inner, penalty)
+    minimiser, passes = set_up(problem, inner, penalty, **options)
     ends = []
     for _ in range(count):
         enough = max(min(passes.tolerance, tolerance), 1e-11)  # rounding allows no less
@@ -64,7 +72,7 @@ def run_passes(problem, inner, penalty, count, tolerance=np.inf):
 @pytest.mark.parametrize("problem", PROBLEMS, ids=str)
 @pytest.mark.parametrize("variant", list(VARIANTS)[1:])
 def test_each_variant_solves_the_common_problems(variant, problem):
-    arguments = problem.arguments(2 if variant == "published" else 1)
+    arguments = problem.arguments(2 if variant in list(VARIANTS)[3:] else 1)
     result = minimize(**arguments, method=augmented_lagrangian, options=VARIANTS[variant])
     problem.assert_solved(result)
     problem.assert_multipliers(result)
@@ -95,23 +103,22 @@ def test_the_penalty_test_is_the_published_one():
     for penalty, grows in ((0.24, False), (0.26, True)):
         minimiser, passes = set_up(PLANE, "qp", penalty)
         passes.end_pass(minimiser.point)
-        assert passes.merit.penalty == (algorithm.ALPHA * penalty if grows else penalty)
+        assert passes.merit.penalty == (10 * penalty if grows else penalty)
         assert_allclose(passes.merit.multipliers, [-4 * penalty])
-        theta = algorithm.THETA
+        theta = 0.5
         assert_allclose(passes.xi, theta + passes.tolerance * (1 + theta) / theta)
 
 
 def test_multipliers_that_leave_the_box_are_not_taken():
-    minimiser, passes = set_up(PLANE, "qp", algorithm.BOX / 2)
+    minimiser, passes = set_up(PLANE, "qp", 1e12 / 2)
     passes.end_pass(minimiser.point)
     assert passes.merit.multipliers == [0]
-    assert passes.merit.penalty > algorithm.BOX / 2
+    assert passes.merit.penalty > 1e12 / 2
 
 
 @each_inner
-def test_a_box_without_the_multipliers_leaves_a_convergent_penalty_method(inner, monkeypatch):
-    monkeypatch.setattr(algorithm, "BOX", 1.0)  # the multiplier is -4
-    ends = run_passes(PLANE, inner, penalty=1.0, count=10)
+def test_a_box_without_the_multipliers_leaves_a_convergent_penalty_method(inner):
+    ends = run_passes(PLANE, inner, penalty=1.0, count=10, multiplier_box=1)  # the true one is -4
     assert max(abs(end.multipliers[0]) for end in ends) <= 1
     assert ends[-1].penalty >= 1e7
     assert_allclose(ends[-1].x, PLANE.solution, atol=1e-5)

@@ -9,7 +9,8 @@ from scipy.optimize import Bounds, minimize, rosen, rosen_der, rosen_hess_prod
 
 from benchmarks.papers.figures import trace, unscaled_start
 from penaltymin import Status, UnsupportedProblem, second_order_newton
-from penaltymin.methods.multipliers.smeared_newton import SmearedNewton, smeared_hessian
+from penaltymin.methods.multipliers.curvature import smeared_hessian
+from penaltymin.steps.merit import AugmentedLagrangian
 from tests.support.black_box import Recorded, assert_solved_at, ball
 from tests.support.problems import FALK, ROSENBROCK, quadratic, select
 
@@ -26,10 +27,9 @@ def solve(direction="scaled", **call):
     return minimize(**call, method=second_order_newton, options={"direction": direction})
 
 
-def first_step(arguments, limit=np.inf):
-    newton = SmearedNewton(unscaled_start(arguments))
-    assert newton.step(newton.merit(np.zeros(0), 1.0), limit)
-    return newton.point.x - arguments["x0"]
+def first_step(arguments, limit=1e3):
+    first = trace(arguments, second_order_newton, published=True, step_limit=limit, maxiter=1)[0]
+    return first.x - arguments["x0"]
 
 
 @pytest.mark.parametrize("derivatives", [0, 1, 2])
@@ -93,11 +93,11 @@ def test_converges_quadratically():
 
 def test_the_smear_adds_the_curvature_of_nearly_active_rows():
     """At (1, 0) both rows are -1, and with the multipliers (5, 0) and c = 10 neither is active."""
-    newton = SmearedNewton(unscaled_start(FALK.arguments(2)))
-    merit, J = newton.merit(np.array([5.0, 0.0]), 10.0), newton.point.J
+    point = unscaled_start(FALK.arguments(2)).point
+    merit, J = AugmentedLagrangian(np.array([5.0, 0.0]), 10.0, np.zeros(2)), point.J
     for smear, rows in ((0.4, J[:0]), (0.6, J[:1]), (1.1, J)):
         expected = 2 * np.eye(2) + 10 * rows.T @ rows
-        assert_allclose(smeared_hessian(newton.point, merit, smear), expected)
+        assert_allclose(smeared_hessian(point, merit, smear), expected)
 
 
 @each_direction

@@ -1,0 +1,1 @@
+"""What the algorithms share when they run as their papers print them, under `published`."""
