@@ -5,7 +5,12 @@ from ...run.driver import Handling
 from . import linearized_lagrangian as robinson
 from . import penalty_sqp as sqp
 
-penalty_sqp = Method(sqp.penalty_sqp, sqp.PenaltySqpOptions, Handling(takes_sparse=True))
+penalty_sqp = Method(
+    sqp.penalty_sqp, sqp.PenaltySqpOptions, Handling(takes_sparse=True, qp_solver="cvxopt")
+)
 linearized_lagrangian = Method(
-    robinson.linearized_lagrangian, robinson.LinearizedLagrangianOptions, fallbacks=0
+    robinson.linearized_lagrangian,
+    robinson.LinearizedLagrangianOptions,
+    Handling(qp_solver="cvxopt"),
+    fallbacks=0,
 )

@@ -72,7 +72,7 @@ class HessianOptions(PaperOptions):
 
     @property
     def dense_option(self) -> str | None:
-        return super().dense_option if self.hessian in SPARSE_HESSIANS else "hessian"
+        return super().dense_option or (None if self.hessian in SPARSE_HESSIANS else "hessian")
 
     def hessian_for(self, start: Iterate) -> HessianModel:
         """The start's own model if that is of the chosen kind, otherwise a new one."""
