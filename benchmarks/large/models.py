@@ -37,9 +37,7 @@ class LargeModel:
         }
         if hessians:
             call["hess"] = compiled_matrix([x], ca.hessian(self.objective, x)[0])
-            of_rows["hess"] = compiled_matrix(
-                [x, weights], ca.hessian(ca.dot(weights, rows), x)[0]
-            )
+            of_rows["hess"] = compiled_matrix([x, weights], ca.hessian(ca.dot(weights, rows), x)[0])
         if rows.numel():
             of_rows["jac"] = compiled_matrix([x], ca.jacobian(rows, x))
             limits = self.limits.lb, self.limits.ub

@@ -106,7 +106,7 @@ class LocalSearch:
     def _finish(self, model: Model, job: Job, outcome: Outcome) -> None:
         seconds = None if job.deadline == np.inf else max(job.deadline - time.time(), 0.0)
         options = replace(self.options, maxiter=None, maxfev=job.maxfev, maxtime=seconds)
-        own = PenaltySqpOptions(self.own.hessian, self.own.hessian_interval)
+        own = self.own.local
         result = _finisher.solve_model(model, options, own, [], Rescue(job.x), time.monotonic())
         outcome.result = result
         outcome.counts = {name: result[name] for name in ("restarts", "qp_solves", "cvxopt_solves")}

@@ -12,7 +12,7 @@ from . import hestenes_powell as first_order
 from . import quadratic_penalty as exterior
 from . import second_order_newton as newton
 from .algorithm_2 import AugmentedLagrangianOptions, algorithm_2
-from .paths import cheaper_path
+from .paths import CheaperPath, cheaper_path
 
 
 @published_as(algorithm_2)
@@ -21,7 +21,9 @@ def _default(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
     return cheaper_path(start, options)
 
 
-augmented_lagrangian = Method(_default, AugmentedLagrangianOptions, Handling(takes_sparse=True))
+augmented_lagrangian = CheaperPath(
+    _default, AugmentedLagrangianOptions, Handling(takes_sparse=True)
+)
 hestenes_powell = Method(
     first_order.hestenes_powell, first_order.HestenesPowellOptions, dual_value=-math.inf
 )
