@@ -1,0 +1,1 @@
+"""Derivatives from JAX beside hand-written ones. Start at `timing.py`."""
