@@ -12,7 +12,7 @@ from ..arrays import EPS, TINY, Mask, Matrix, Vector
 from .sparse_factors import DENSE, SUPERNODAL, Factors
 
 # J'J and the border may each have this many times the entries of the KKT matrix.
-MOST_GROWTH = 15
+MOST_GROWTH = 7
 
 
 class Condensed:

@@ -21,6 +21,8 @@ GOOD_RESIDUAL = 1e-7
 POOR_RESIDUAL = 1e-4
 MAX_REFINEMENTS = 12
 MOST_EMPHASIS = 1e6
+# Below this order, eliminating the rows costs more than it saves.
+LEAST_CONDENSED = 1200
 
 
 class SparseKKT:
@@ -47,7 +49,7 @@ class SparseKKT:
         curvatures = np.maximum(abs(H) @ np.ones(H.shape[0]), 1.0)
         self._least_softness = DUAL_FLOOR * clip(abs(J) @ (1 / curvatures), MOST_STIFFENING, 1.0)
         entries = H.nnz + J.nnz + sum(J.shape)
-        if entries > 1.5 * self._judged_entries:
+        if entries > 1.5 * self._judged_entries and sum(J.shape) >= LEAST_CONDENSED:
             self._fills_heavily, self._judged_entries = self._whole.fills_heavily(), entries
         self.is_condensed = self._fills_heavily and self._condensed.load(H, J, entries)
 

@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ...arrays import Matrix, Vector
+from ...arrays import EPS, Matrix, Vector, largest
 from ...problem.derivatives.colouring import Colouring
-from ...problem.derivatives.lagrangian_hessian import LARGEST_FORMED, complete_hessian
+from ...problem.derivatives.lagrangian_hessian import complete_hessian
 from ...problem.derivatives.pattern_search import find_colouring, recovered
 from ...problem.problem import Point, Problem
 from .limited_memory import LimitedMemoryBFGS
@@ -16,9 +16,13 @@ from .newton import Newton
 
 # Steps before the first search: secant pairs cost nothing, but products cost as much as it does.
 SECANT_STEPS, PRODUCT_STEPS = 20, 3
+# A step counts for this much if every function has a secant matrix of its own.
+PARTITIONED_SHARE = 0.5
 SEARCHES = 3
 # The relative error in a product that shows the pattern to have changed.
 MISMATCH = 1e-2
+# The relative error in a secant equation within which the Hessian has stayed the same.
+UNCHANGED = 1e-3
 
 
 class PatternDiscovery(HessianModel):
@@ -28,25 +32,36 @@ class PatternDiscovery(HessianModel):
     hundreds of products for one. Its matrix takes one product for each colour.
     """
 
-    def __init__(self, plain: HessianModel, steps: int) -> None:
+    def __init__(self, plain: HessianModel, steps: float) -> None:
         super().__init__(plain.problem)
         self.plain, self.is_definite = plain, plain.is_definite
         self._steps_left, self._searches_left = steps, SEARCHES
         self._colouring: Colouring | None = None
+        self._constant: Matrix | None = None  # the last matrix, while the steps agree with it
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
         is_due = self._steps_left <= 0 and (self._searches_left or self._colouring)
-        matrix = self._matrix(point, multipliers) if is_due else None
+        matrix = self._constant
+        if matrix is None and is_due:
+            matrix = self._matrix(point, multipliers)
+            is_objectives = self.problem.linear.all() and not self.problem.has_all_hessians
+            self._constant = matrix if is_objectives else None
         self.is_definite = matrix is None and self.plain.is_definite
         return self.plain.estimate(point, multipliers) if matrix is None else matrix
 
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
-        self._steps_left -= 1
+        is_crude = not isinstance(self.plain, LimitedMemoryBFGS) or self.plain.has_low_rank
+        self._steps_left -= 1 if is_crude else PARTITIONED_SHARE
+        if self._constant is not None:
+            step, change = new.x - old.x, new.g - old.g
+            allowed = UNCHANGED * (abs(self._constant) @ abs(step)) + 100 * EPS * largest(new.g)
+            if (abs(self._constant @ step - change) > allowed).any():
+                self._constant = None
         self.plain.update(old, new, multipliers)
 
     def moved_to(self, problem: Problem) -> Self:
         moved = super().moved_to(problem)
-        moved.plain = self.plain.moved_to(problem)
+        moved.plain, moved._constant = self.plain.moved_to(problem), None
         return moved
 
     def _matrix(self, point: Point, multipliers: Vector) -> Matrix | None:
@@ -85,8 +100,4 @@ def fresh_hessian(problem: Problem, attempt: int = 0) -> HessianModel:
     else:
         plain, steps = LimitedMemoryBFGS(problem), SECANT_STEPS
     has_cheap_gradients = all(f.jac or f.colouring for f in problem.model.functions)
-    return (
-        PatternDiscovery(plain, steps)
-        if has_cheap_gradients and problem.n > LARGEST_FORMED
-        else plain
-    )
+    return PatternDiscovery(plain, steps) if has_cheap_gradients else plain

@@ -1,14 +1,16 @@
 """A secant model of the Lagrangian's Hessian for sparse problems."""
 
+import copy
+
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ...arrays import TINY, Matrix, Vector, clip
+from ...arrays import EPS, TINY, Matrix, Vector, clip, largest
 from ...problem.derivatives.lagrangian_hessian import given_hessian
 from ...problem.problem import Point, Problem
 from ...subproblems.newton_system import SplitMatrix
 from .models import DAMPING, HessianModel
+from .partitioned import Elements
 
 MEMORY = 8
 # Each older pair counts this much less towards the diagonal.
@@ -16,45 +18,86 @@ FADE = 0.5
 # A variable that moved by less than this share of the others takes their curvature.
 PRIOR = 1e-6
 SPREAD = 1e6
+# The diagonal needs no update if it meets every secant equation this closely.
+SEPARABLE = 1e-2
+# The relative error of an exact gradient and of a differenced one.
+NOISE = 100 * EPS, 1e-7
 
 
 class LimitedMemoryBFGS(HessianModel):
-    """The given Hessians, plus BFGS on the last few steps for the functions that have none.
+    """The given Hessians, a matrix for each function of few variables, and BFGS for the rest.
 
-    The updates start from a diagonal fitted to those steps. Large problems are often nearly
+    BFGS keeps the last few steps. Its updates start from a diagonal fitted to those steps. Large problems are often nearly
     separable, and then the diagonal holds what no matrix of low rank could.
     """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.is_definite = not problem.has_any_hessian
+        self._elements = Elements(np.zeros(0, np.int64), 1 + problem.m, problem.n)
+        self._has_moved = False
         self._pairs: list[tuple[Vector, Vector]] = []
         self._rebuild()
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
-        matrix, low_rank = sparse.diags_array(self._diagonal, format="csr"), self._low_rank
-        if not self.problem.has_any_hessian:
-            return SplitMatrix(matrix, low_rank)
-        given = given_hessian(point, multipliers)
-        if not isinstance(given, LinearOperator):
-            return SplitMatrix(matrix + given, low_rank)
-        split = SplitMatrix.of(given)
-        return SplitMatrix(matrix + split.matrix, lambda v: split.remainder(v) + low_rank(v))
+        matrix = self._elements.total(np.append(1.0, multipliers), self._diagonal)
+        low_rank = self._low_rank
+        if self.problem.has_any_hessian:
+            given = given_hessian(point, multipliers)
+            if isinstance(given, LinearOperator):
+                split = SplitMatrix.of(given)
+                return SplitMatrix(
+                    matrix + split.matrix, lambda v: split.remainder(v) + low_rank(v)
+                )
+            matrix = matrix + given
+        return SplitMatrix(matrix, low_rank) if self.has_low_rank else matrix
+
+    @property
+    def has_low_rank(self) -> bool:
+        return self._signs.size > 0
 
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
-        weights = np.concatenate([[1.0], multipliers]) * self.problem.without_hessian
         step = new.x - old.x
-        change = weights[0] * (new.g - old.g) + new.J.T @ weights[1:] - old.J.T @ weights[1:]
-        if (length := np.linalg.norm(step)) > 0:
+        if not (length := np.linalg.norm(step)) > 0:
+            return
+        self._update_elements(old, new, step)
+        if (is_long := self._elements.is_long).any():
+            weights = np.append(1.0, multipliers) * is_long
+            change = weights[0] * (new.g - old.g) + new.J.T @ weights[1:] - old.J.T @ weights[1:]
             self._pairs = [*self._pairs[1 - MEMORY :], (step / length, change / length)]
-            self._rebuild()
+        self._has_moved = True
+        self._rebuild()
+
+    def _update_elements(self, old: Point, new: Point, step: Vector) -> None:
+        problem, n = self.problem, self.problem.n
+        is_alike = new.J.pattern is old.J.pattern
+        rows = new.J.pattern.filled(new.J.data - old.J.data) if is_alike else new.J - old.J
+        functions = np.arange(1 + problem.m).repeat(np.append(n, np.diff(rows.indptr)))
+        changes = np.concatenate([new.g - old.g, rows.data])
+        norms = np.append(largest(new.g), abs(new.J) @ np.ones(n))
+        noise = (NOISE[problem.is_differenced] * norms)[functions]
+        varies = (abs(changes) > noise) & problem.without_hessian[functions]
+        keys = (functions * n + np.append(np.arange(n), rows.indices))[varies]
+        known = self._elements.keys
+        places = known.searchsorted(keys)
+        if not np.array_equal(np.append(known, -1)[places], keys):
+            self._elements = self._elements.grown(keys)
+            known = self._elements.keys
+            places = known.searchsorted(keys)
+        at_keys = np.zeros((2, known.size))
+        at_keys[:, places] = changes[varies], noise[varies]
+        self._elements.learn(step, *at_keys)
 
     def _rebuild(self) -> None:
         """B is the diagonal plus the sum of sign * v v' over the rows v of `_vectors`."""
         self._diagonal = diagonal = self._fitted_diagonal()
-        self._vectors = np.zeros((2 * len(self._pairs), self.problem.n))
-        self._signs = np.tile([1.0, -1.0], len(self._pairs))
-        for index, (step, change) in enumerate(self._pairs):
+        is_separable = len(self._pairs) > 1 and all(
+            largest(diagonal * step - change) <= SEPARABLE * largest(change)
+            for step, change in self._pairs
+        )
+        pairs = [] if is_separable else self._pairs
+        self._vectors = np.zeros((2 * len(pairs), self.problem.n))
+        self._signs = np.tile([1.0, -1.0], len(pairs))
+        for index, (step, change) in enumerate(pairs):
             image = diagonal * step + self._low_rank(step)
             curvature, modelled = step.dot(change), step.dot(image)
             if not modelled > 0:
@@ -71,7 +114,7 @@ class LimitedMemoryBFGS(HessianModel):
     def _fitted_diagonal(self) -> Vector:
         n = self.problem.n
         if not self._pairs:
-            return np.ones(n)
+            return np.zeros(n) if self._has_moved else np.ones(n)
         moves, changes = np.zeros(n), np.zeros(n)
         for step, change in self._pairs:
             moves, changes = FADE * moves + step**2, FADE * changes + change**2
@@ -82,4 +125,6 @@ class LimitedMemoryBFGS(HessianModel):
 
     def _rescale(self, stretch: Vector, objective: float, rows: Vector) -> None:
         self._pairs = [(s / stretch, y * stretch * objective) for s, y in self._pairs]
+        self._elements = copy.copy(self._elements)
+        self._elements.rescale(stretch, np.append(objective, rows))
         self._rebuild()

@@ -10,7 +10,7 @@ from ....steps.interior.descent import FIRST_MU, InteriorDescent
 from ....steps.interior.starts import InteriorIterate
 from ....steps.iterate import Iterate, Steps
 from ....steps.merit import AugmentedLagrangian
-from ..augmented_lagrangian import ALPHA, AugmentedLagrangianOptions, LimitedPenalty
+from ..algorithm_2 import ALPHA, AugmentedLagrangianOptions, LimitedPenalty
 from .path_following import NEARLY_FEASIBLE, PathFollowing
 
 # Newton's steps are tried again when the passes have cut the violation to this share.

@@ -25,6 +25,8 @@ LEAD, LEAST_FALL = 0.005, 0.2
 # Steps are given up when the line search needs a shorter one, or after a run of short ones.
 SHORTEST = 1e-4
 SHORT, SHORT_RUN = 0.02, 8
+# The first multipliers of curved equalities are a guess, and with them the first step's curvature.
+FIRST_REACH = 1.0
 NEGLIGIBLE = 1e-8
 NEARLY_FEASIBLE = 1e-6
 LARGEST_MULTIPLIER = 1e12
@@ -62,6 +64,7 @@ class PathFollowing:
         self._errors: deque[float] = deque(maxlen=4)
         self._filter: list[tuple[float, float]] = []
         self._first_violation = max(descent.state.violation, 1.0)
+        self._reach = REACH if descent.problem.linear[: descent.problem.n_eq].all() else FIRST_REACH
         self._short_steps, self._is_still, self._mark = 0, False, _Mark()
 
     @property
@@ -141,12 +144,13 @@ class PathFollowing:
         test = FilterTest(descent, slope, self._filter, self._first_violation, excused)
         is_feasible = largest(state.rows) <= NEGLIGIBLE
         search = Search(model, descent.mu, self._share(), test.accepts)
-        found = search.along(step, REACH, 1e-12 if is_feasible else SHORTEST)
+        found = search.along(step, self._reach, 1e-12 if is_feasible else SHORTEST)
         if found is None:
             return False
         test.record(found.length)
         self._is_still = test.is_rounding or largest(step.x / state.point.sizes) < 100 * EPS
-        is_short = found.length < SHORT * search.reachable(step, REACH) and not is_feasible
+        is_short = found.length < SHORT * search.reachable(step, self._reach) and not is_feasible
+        self._reach = REACH
         self._short_steps = self._short_steps + 1 if is_short else 0
         descent.accept(found, step, slope)
         if has_found_cramped_rows(descent):
