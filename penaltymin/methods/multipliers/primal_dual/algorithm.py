@@ -35,7 +35,7 @@ def primal_dual(
     descent = InteriorDescent(start, power, first_mu * 0.1**start.attempt)
     path = PathFollowing(descent, predicts=power == 1 and start.attempt % 2 == 0)
     penalty = options.penalty * 10.0**start.attempt
-    passes = _Recovery(descent, penalty)
+    passes = _Recovery(descent, penalty, options)
     follows_path = is_second_order = options.multiplier_update == "second_order"
     while True:
         if follows_path and not path.advance():
@@ -64,9 +64,11 @@ def primal_dual(
 class _Recovery(LimitedPenalty):
     """Passes that aim to cut the violation at which Newton's steps failed."""
 
-    def __init__(self, descent: InteriorDescent, penalty: float) -> None:
+    def __init__(
+        self, descent: InteriorDescent, penalty: float, options: AugmentedLagrangianOptions
+    ) -> None:
         floor = descent.problem.floor
-        super().__init__(AugmentedLagrangian(descent.state.multipliers, penalty, floor))
+        super().__init__(AugmentedLagrangian(descent.state.multipliers, penalty, floor), options)
         self.descent, self.has_recovered = descent, False
         self._goal, self._waited = math.inf, 0
 
