@@ -27,8 +27,8 @@ NOISE = 100 * EPS, 1e-7
 class LimitedMemoryBFGS(HessianModel):
     """The given Hessians, a matrix for each function of few variables, and BFGS for the rest.
 
-    BFGS keeps the last few steps. Its updates start from a diagonal fitted to those steps. Large problems are often nearly
-    separable, and then the diagonal holds what no matrix of low rank could.
+    BFGS keeps the last few steps. Its updates start from a diagonal fitted to them. Large problems
+    are often nearly separable, and then the diagonal holds what no matrix of low rank could.
     """
 
     def __init__(self, problem: Problem) -> None:
