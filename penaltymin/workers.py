@@ -3,14 +3,18 @@
 import multiprocessing
 import os
 import pickle
+import sys
 import threading
 import traceback
+import warnings
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
 from typing import Any
+
+from scipy.optimize import OptimizeWarning
 
 Task = Callable[[Any], Any]
 Map = Callable[[Task, Iterable[Any]], list[Any]]
@@ -23,7 +27,7 @@ _installed: Task  # set in a pool's processes only
 
 
 @contextmanager
-def worker_map(workers: Any) -> Iterator[Map]:
+def worker_map(workers: Any, in_threads: bool = False) -> Iterator[Map]:
     """A `spread(task, items)` that returns `[task(item) for item in items]`.
 
     `workers` is None, a number of processes, -1 for one on each core, or a map-like callable.
@@ -34,6 +38,13 @@ def worker_map(workers: Any) -> Iterator[Map]:
         yield partial(_through, workers)
         return
     count = _process_count(workers)
+    if in_threads and count > 1:
+        threads = ThreadPoolExecutor(count)
+        try:
+            yield partial(_through, threads.map)
+        finally:
+            threads.shutdown(cancel_futures=True)
+        return
     # A daemon, such as a worker of another pool, may not have children.
     if count == 1 or multiprocessing.current_process().daemon:
         yield _in_turn
@@ -41,6 +52,9 @@ def worker_map(workers: Any) -> Iterator[Map]:
     pool = _Pool(count)
     try:
         yield pool.spread
+    except BaseException:
+        pool.kill()
+        raise
     finally:
         pool.close()
 
@@ -66,12 +80,17 @@ def _in_turn(task: Task, items: Iterable[Any]) -> list[Any]:
 def _through(mapper: Callable[..., Any], task: Task, items: Iterable[Any]) -> list[Any]:
     items = list(items)
     try:
-        outcomes = _until_failure(mapper(partial(_attempt, task), items))
+        outcomes = _until_failure(map(_awaited, mapper(partial(_attempt, task), items)))
     except PICKLING_ERRORS as error:
         if "pickle" in str(error) or "local object" in str(error):
             _require_picklable(task)
         raise
     return _results(outcomes, task, items)
+
+
+def _awaited(outcome: Any) -> Any:
+    """Some maps, such as that of a Dask client, return futures."""
+    return outcome.result() if hasattr(type(outcome), "add_done_callback") else outcome
 
 
 class _Pool:
@@ -86,7 +105,8 @@ class _Pool:
         items = list(items)
         chunk = max(len(items) // (CHUNKS_PER_WORKER * self.count), 1)
         try:
-            executor = self._holding(task)
+            if (executor := self._holding(task)) is None:
+                return _in_turn(task, items)
             outcomes = _until_failure(executor.map(_attempt_installed, items, chunksize=chunk))
         except BrokenExecutor as error:
             error.add_note(
@@ -99,21 +119,65 @@ class _Pool:
 
     def close(self) -> None:
         if self._executor is not None:
-            self._executor.shutdown(cancel_futures=True)
+            self._executor.shutdown()
         self._task = self._executor = None
 
-    def _holding(self, task: Task) -> ProcessPoolExecutor:
-        if self._executor is None or task is not self._task:
+    def kill(self) -> None:
+        """End the calls under way too, which may be long, or hung."""
+        for process in [*(getattr(self._executor, "_processes", None) or {}).values()]:
+            process.terminate()
+        if results := getattr(self._executor, "_result_queue", None):
+            results._writer.close()  # or half a result would be waited for without end
+
+    def _holding(self, task: Task) -> ProcessPoolExecutor | None:
+        if task is not self._task:
             self.close()
-            method = _start_method()
-            if method != "fork":
-                _require_picklable(task)
-            context = multiprocessing.get_context(method)
-            with _starting:
-                self._executor = ProcessPoolExecutor(self.count, context, _install, (task,))
-                self._executor.submit(int)  # the first submission forks every process
-            self._task = task
+            self._executor, self._task = _started(self.count, task), task
         return self._executor
+
+
+def _started(count: int, task: Task) -> ProcessPoolExecutor | None:
+    method = _start_method()
+    if method == "fork" and _has_jax_started():
+        return _beside_jax(count, task)
+    if method != "fork":
+        _require_picklable(task)
+    context = multiprocessing.get_context(method)
+    with _starting:
+        executor = ProcessPoolExecutor(count, context, _install, (task,))
+        executor.submit(int)  # the first submission forks every process
+    return executor
+
+
+def _has_jax_started() -> bool:
+    """From then on it has threads, which a forked process lacks and waits for without end."""
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    return "jax" in sys.modules and getattr(bridge, "backends_are_initialized", lambda: True)()
+
+
+def _beside_jax(count: int, task: Task) -> Any:
+    """loky's processes start afresh, take lambdas, and do not run the caller's script again."""
+    try:
+        import cloudpickle
+        import loky
+
+        payload = cloudpickle.dumps(task)
+    except (ImportError, *PICKLING_ERRORS) as error:
+        warnings.warn(
+            f"Option `workers` is ignored: a process that runs JAX cannot be forked, and loky "
+            f"could not take the functions ({error}). Install the `workers` extra, or pass the "
+            "`map` of a ThreadPoolExecutor.",
+            OptimizeWarning,
+            stacklevel=2,
+        )
+        return None
+    # In another precision the workers' values would make nonsense of the differences.
+    settings = {"JAX_ENABLE_X64": str(int(sys.modules["jax"].config.jax_enable_x64))}
+    return loky.ProcessPoolExecutor(count, initializer=_load, initargs=(payload,), env=settings)
+
+
+def _load(payload: bytes) -> None:
+    _install(pickle.loads(payload))
 
 
 def _start_method() -> str:
@@ -185,5 +249,5 @@ def _require_picklable(task: Task) -> None:
         raise TypeError(
             f"These `workers` need functions and `args` that can be pickled: {error}. Replace "
             "lambdas and closures by functions at the top level of a module, or pass the `map` of "
-            "a ThreadPoolExecutor or of a Dask client's `get_executor()`."
+            "a ThreadPoolExecutor or of a Dask client."
         ) from error

@@ -34,6 +34,12 @@ def test_the_callers_exception_comes_back(client):
         solve(**call, options={"workers": client.get_executor().map})
 
 
+def test_the_clients_own_map_returns_futures_which_are_awaited(client):
+    call = problem(lambda x: np.sum((x - 2) ** 2))
+    spread = solve(**call, options={"workers": client.map, "maxiter": 2})
+    assert_same_run(spread, solve(**call, options={"maxiter": 2}))
+
+
 def test_a_worker_that_dies_mid_run_changes_nothing(client, tmp_path):
     home, grave = os.getpid(), tmp_path / "died"
 

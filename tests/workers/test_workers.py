@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import signal
+import threading
 import time
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from functools import partial
@@ -65,7 +67,8 @@ def threads():
 
 
 @pytest.fixture(autouse=True)
-def no_process_is_left():
+def no_process_is_left(monkeypatch):
+    monkeypatch.setattr("penaltymin.workers._has_jax_started", lambda: False)  # by another test
     before = set(multiprocessing.active_children())
     yield
     assert set(multiprocessing.active_children()) <= before
@@ -125,6 +128,30 @@ def test_ctrl_c_closes_the_pool():
 
     with pytest.raises(KeyboardInterrupt):
         solve(**ball(), callback=interrupt, options={"workers": 2})
+
+
+@needs_fork
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_ctrl_c_does_not_wait_for_the_calls_under_way():
+    home = os.getpid()
+
+    def hangs_on_a_worker(x):
+        if os.getpid() != home:
+            if x[0] != 0:
+                os.kill(home, signal.SIGINT)
+            time.sleep(3600)
+        return 1.0
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(fun=hangs_on_a_worker, x0=np.zeros(40), options={"workers": 2})
+    assert caught.value.result.fun == 1
+
+
+def test_threads_of_our_own_end_with_the_block():
+    before = threading.active_count()
+    with worker_map(2, in_threads=True) as spread:
+        assert threading.get_ident() not in spread(lambda _: threading.get_ident(), range(4))
+    assert threading.active_count() == before
 
 
 @needs_fork
