@@ -21,7 +21,7 @@ from ..run.status import Status
 from ..steps.iterate import Iterate, Steps
 from ..validation import refuse_if_too_large, refuse_unless_it_fits
 from ..verdict.verdict import Verdict
-from ..workers import worker_map
+from .checkpoint import Checkpoint
 from .messages import explain
 from .observers import Observer, observers_for
 from .options import Options, parse_options
@@ -83,11 +83,15 @@ class Method:
         self, given: Arguments, options: Options, own: Any, observers: list[Observer]
     ) -> OptimizeResult:
         began = time.monotonic()
-        with Rescue(given.x0) as rescue, worker_map(options.workers) as spread:
+        with Rescue(given.x0) as rescue, options.open_workers() as spread:
             options = options if options.workers is None else replace(options, workers=spread)
+            checkpoint = None
+            if options.checkpoint is not None:
+                checkpoint = Checkpoint(options.checkpoint, self.__name__, own)
+                given = checkpoint.moved(given)
             model = self.translate(given, options, own)
             rescue.offer(partial(unstarted, model, own))
-            return self.solve_model(model, options, own, observers, rescue, began)
+            return self.solve_model(model, options, own, observers, rescue, began, checkpoint)
 
     def solve_model(
         self,
@@ -97,14 +101,16 @@ class Method:
         observers: list[Observer],
         rescue: Rescue,
         began: float,
+        checkpoint: Checkpoint | None = None,
     ) -> OptimizeResult:
         """One run. Any `workers` must be open by now."""
         with np.errstate(all="ignore"):  # NaN and inf are checked for where they matter
-            start = self.start(model, options, own)
+            start = self.start(model, options, own, checkpoint)
             tolerances = options.optimality_tolerance, options.feasibility_tolerance
             verdict = Verdict(start.point.problem, *tolerances)
             watchers = [partial(self._show, observer, began) for observer in observers]
-            run = Run(start, verdict, options.limits, [*watchers])
+            saving = [] if checkpoint is None else [checkpoint.save]
+            run = Run(start, verdict, options.limits, [*saving, *watchers])
             rescue.offer(lambda: self._result(run, Ended(Status.CALLBACK), began))
             handling = self.handling.as_published() if options.published else self.handling
             manual = manual_scales(model, options)
@@ -114,11 +120,15 @@ class Method:
             self.conclude(final.point)
             return self._result(run, ended, began)
 
-    def start(self, model: Model, options: Options, own: Any) -> Iterate:
+    def start(
+        self, model: Model, options: Options, own: Any, checkpoint: Checkpoint | None = None
+    ) -> Iterate:
         check_kept(model)
         is_sparse, manual = self.is_sparse(model, options, own), manual_scales(model, options)
-        start = first_iterate(model, options, manual, is_sparse, self.problem_class(own))
-        usual = "auto" if is_sparse else self.handling.qp_solver
+        start = first_iterate(
+            model, options, manual, is_sparse, self.problem_class(own), checkpoint
+        )
+        usual = "auto" if start.point.problem.is_sparse else self.handling.qp_solver
         start.point.problem.solver.choice = options.qp_solver or usual
         return start
 

@@ -1,8 +1,10 @@
 """The options that every method takes."""
 
 import difflib
+import os
 import warnings
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
 from functools import cache
 from typing import Any
@@ -14,6 +16,7 @@ from ..problem.hessian_forms import SCHEMES
 from ..run.ledger import Limits
 from ..subproblems.solver import QP_SOLVERS
 from ..validation import check_choice, check_number
+from ..workers import Map, worker_map
 
 DEFAULT_GTOL = 1e-6
 # Feasibility is asked for this much more tightly than stationarity, because it comes cheaper.
@@ -57,6 +60,7 @@ class Options:
     qp_solver: str | None = None
     published: bool = False
     warm_start: Mapping[str, Any] | None = None
+    checkpoint: Any = None
     disp: bool = False
     iprint: int = 1
     verbose: int = 0
@@ -72,10 +76,16 @@ class Options:
         check_choice(self, "finite_diff_scheme", (None, *SCHEMES.values(), *SCHEMES))
         check_choice(self, "autodiff", (None, "jax"))
         check_choice(self, "qp_solver", (None, *QP_SOLVERS))
+        if not isinstance(self.checkpoint, str | os.PathLike | None):
+            raise ValueError(f"Option `checkpoint` must be a path, not {self.checkpoint!r:.80}.")
         if self.warm_start is not None and not (
             isinstance(self.warm_start, Mapping) and "x" in self.warm_start
         ):
             raise ValueError("Option `warm_start` must be the result of an earlier run.")
+
+    def open_workers(self) -> AbstractContextManager[Map]:
+        """Traced functions have no state and release the GIL, and a process would compile anew."""
+        return worker_map(self.workers, in_threads=self.autodiff is not None)
 
     @property
     def limits(self) -> Limits:

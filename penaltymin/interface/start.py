@@ -19,6 +19,7 @@ from ..steps.curvature.convexify import exceeds
 from ..steps.curvature.models import DefiniteSR1
 from ..steps.iterate import Iterate
 from ..validation import LARGEST_DENSE, refuse_unless_it_fits
+from .checkpoint import Checkpoint
 from .derivative_options import differences_for
 from .options import Options
 
@@ -32,12 +33,15 @@ def first_iterate(
     manual: ManualScales,
     is_sparse: bool,
     pose: Callable[..., Problem] = Problem,
+    checkpoint: Checkpoint | None = None,
 ) -> Iterate:
     if manual.variables is None and options.warm_start is not None:
         manual = replace(manual, variables=_warm_scales(model, options.warm_start))
     sizes, differences = start_sizes(model), differences_for(model, options)
     problem = pose(model, provisional_scales(model, manual, sizes), differences, is_sparse)
     problem.is_storage_forced = options.sparse_jacobian is not None
+    if checkpoint is not None and (resumed := checkpoint.resumed(problem, options)):
+        return resumed
     point = _usable(problem.at_user(model.x0))
     if manual.variables is None and (residue := rounding_residue(point, sizes)) is not None:
         sizes = start_sizes(model, residue)

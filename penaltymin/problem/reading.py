@@ -14,7 +14,7 @@ from ..subproblems.sparse_matrix import Reader
 from ..validation import refuse_if_too_large
 
 FLOAT = np.dtype(float)
-PLAIN = frozenset({float, int, np.float64, np.ndarray, list})
+PLAIN = frozenset({float, int, np.float64, np.ndarray})
 
 
 def as_array(given: Any) -> np.ndarray:

@@ -33,18 +33,17 @@ class Polyhedron:
     def __init__(self, model: Model) -> None:
         x, key = model.x0, key_of(model.x0)
         functions = [constraint.function for constraint in model.constraints]
-        blocks = [
-            dense(f.jacobian(x, key)) if f.is_linear else np.zeros((f.size, x.size))
-            for f in functions
-        ]
-        origin = np.zeros(x.size)
-        offsets = [f.value(origin, b"") if f.is_linear else np.zeros(f.size) for f in functions]
-        rows = model.per_row([f.is_linear for f in functions]).nonzero()[0]
-        source, sign = model.source[rows], model.sign[rows]
+        linear = [function for function in functions if function.is_linear]
+        blocks = [dense(function.jacobian(x, key)) for function in linear]
+        offsets = [function.value(np.zeros(x.size), b"") for function in linear]
+        flags = np.array([function.is_linear for function in functions], bool)
+        places = flags.repeat([function.size for function in functions]).cumsum() - 1
+        rows = model.per_row([*flags]).nonzero()[0]
+        source, sign = places[model.source[rows]], model.sign[rows]
         self.A = np.concatenate([np.zeros((0, x.size)), *blocks])[source] * sign[:, None]
         self.b = (model.limit[rows] - np.concatenate([[], *offsets])[source]) * sign
         self.floor = np.where(rows < model.n_eq, -np.inf, 0.0)
-        self.lower, self.upper = model.lower, model.upper
+        self.lower, self.upper, self.free = model.lower, model.upper, model.free
         self.units = np.ones(x.size)
         self.units[model.free] = provisional_scales(model, ManualScales()).variables
 
@@ -69,11 +68,12 @@ class Polyhedron:
         for solve in (solve_qp, lambda qp: solve_lp(LinearProgram.of(qp))):
             found = clip(x, self.lower, self.upper)
             for _ in range(REFINEMENTS):
-                if highest(self.excess(found)) <= 1e-2:
+                if highest(self.excess(found)) <= 1e-2 or not self.free.size:
                     break
                 if (solution := solve(self._projection(found))) is None:
                     break
-                found = clip(found + solution.step * self.units, self.lower, self.upper)
+                found[self.free] += solution.step * self.units[self.free]
+                found = clip(found, self.lower, self.upper)
             if self.contains(found):
                 return self._without_residue(found, x)
         return None
@@ -97,16 +97,17 @@ class Polyhedron:
         return inner
 
     def _projection(self, x: Vector) -> QuadraticProgram:
-        J = self.A * self.units
+        free = self.free
+        J = (self.A * self.units)[:, free]
         norms = abs(J).max(1)
         norms[norms == 0] = 1.0
         return QuadraticProgram(
-            B=np.eye(x.size),
-            g=np.zeros(x.size),
+            B=np.eye(free.size),
+            g=np.zeros(free.size),
             J=J / norms[:, None],
             r=(self.A @ x - self.b) / norms,
-            lower=(self.lower - x) / self.units,
-            upper=(self.upper - x) / self.units,
+            lower=((self.lower - x) / self.units)[free],
+            upper=((self.upper - x) / self.units)[free],
             softness=np.full(norms.size, 1e-13),
             floor=self.floor,
             cap=np.full(norms.size, np.inf),

@@ -1,12 +1,14 @@
 """scipy's three forms of callback, and exceptions from the caller's code."""
 
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy.optimize import OptimizeResult
 
 import penaltymin
-from tests.support.black_box import solve
+from tests.support.black_box import ball, solve
 from tests.support.problems import HS71, ROSENBROCK
 
 FORMS = {
@@ -113,3 +115,11 @@ def test_exception_from_the_callback_passes_through(form):
         solve(
             **HS71.arguments(1), callback=form(failing_later(lambda x: None, TypeError("my own")))
         )
+
+
+def test_annotations_that_exist_only_for_type_checkers_are_not_evaluated():
+    annotation = "Unknown" if sys.version_info >= (3, 14) else "'Unknown'"
+    scope = {"seen": []}
+    exec(f"def note(intermediate_result: {annotation}): seen.append(intermediate_result)", scope)
+    result = solve(**ball(), callback=scope["note"])
+    assert [state.nit for state in scope["seen"]] == list(range(1, result.nit + 1))

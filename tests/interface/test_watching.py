@@ -65,6 +65,14 @@ def test_the_bar_counts_iterations_and_leaves_no_thread(capsys):
     assert not printed.out and threading.active_count() == threads
 
 
+def test_the_bar_leaves_the_start_method_open_and_closes_on_an_error(monkeypatch, capsys):
+    monkeypatch.delattr("tqdm.tqdm._lock", raising=False)
+    monkeypatch.setattr("tqdm.std.TqdmDefaultWriteLock.create_mp_lock", pytest.fail)
+    with pytest.raises(ZeroDivisionError):
+        minimize(**BOWL, method=METHODS[0], callback=lambda x: 1 / 0, options={"progress": True})
+    assert capsys.readouterr().err.endswith("\n")  # which only closing writes
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     result = solve(history=True)
     monkeypatch.setitem(sys.modules, "tqdm", None)

@@ -8,6 +8,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from ...arrays import TINY, Mask, Matrix, Vector, largest
 from ...problem.derivatives.lagrangian_hessian import complete_hessian
+from ...problem.derivatives.pattern_search import find_colouring, recovered
 from ...problem.problem import Point
 from ...subproblems.qp import solve_qp
 from ...subproblems.quadratic import QuadraticProgram
@@ -21,6 +22,8 @@ RESOLUTION, DIFFERENCED_RESOLUTION = 1e-10, 1e-7
 CURVATURE_RESOLUTION, GRADIENT_DIFFERENCES = 1e-11, 1e-7
 CORRECTIONS, RELEASES = 10, 100
 ROUNDING = 1e-12
+# A matrix that misses a product by more than this share has lost entries to its pattern.
+PATTERN_MISMATCH = 1e-5
 
 Guess = tuple[Mask, Vector]  # the limits that hold, and their multipliers
 
@@ -152,10 +155,15 @@ class Estimate:
 
 
 def _explicit(H: Matrix) -> Matrix:
-    """A matrix in place of an operator, at one product for each column."""
+    """A matrix in place of an operator: by its pattern, or else at a product for each column."""
     if not isinstance(H, LinearOperator):
         return H
     n = H.shape[0]
+    if (colouring := find_colouring(H, np.ones(n))) is not None:
+        matrix, probe = recovered(H, colouring, np.ones(n)), np.random.default_rng(1).normal(size=n)
+        product = H @ probe
+        if largest(matrix @ probe - product) <= PATTERN_MISMATCH * largest(product):
+            return matrix
     entries, indices, unit = [], [], np.zeros(n)
     for column in range(n):
         unit[column - 1], unit[column] = 0.0, 1.0

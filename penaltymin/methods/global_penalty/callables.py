@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ...interface.checkpoint import warn_if_asked_to_resume
 from ...interface.method import Method
 from ...interface.observers import Observer
 from ...interface.options import Options
@@ -13,7 +14,6 @@ from ...interface.rescue import Rescue, unstarted
 from ...interface.start import check_kept
 from ...problem.translate import Arguments
 from ...validation import UnsupportedProblem
-from ...workers import worker_map
 from . import algorithm
 from .multistart import Multistart
 
@@ -22,7 +22,8 @@ class MultistartMethod(Method):
     def solve(
         self, given: Arguments, options: Options, own: Any, observers: list[Observer]
     ) -> OptimizeResult:
-        with Rescue(given.x0) as rescue, worker_map(options.workers) as spread:
+        warn_if_asked_to_resume(options, "`global_exact_penalty`")
+        with Rescue(given.x0) as rescue, options.open_workers() as spread:
             model = self.translate(given, options, own)
             rescue.offer(partial(unstarted, model, own))
             check_kept(model)

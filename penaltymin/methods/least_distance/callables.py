@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from ...interface.many_runs import Budget
 from ...interface.method import Method
 from ...interface.observers import Observer
 from ...interface.options import Options
+from ...interface.result import counts_of
 from ...problem.derivatives.differences import Differences
 from ...problem.model import Constraint, Model
 from ...problem.problem import Point, Problem, Scales
@@ -26,7 +28,7 @@ from .linearity import AffineFunction, as_linear
 
 
 class _Empty(Exception):
-    """No point meets the constraints."""
+    """No point meets the constraints. Its argument is the calls that it took to learn that."""
 
 
 class FeasibleMethod(Method):
@@ -35,14 +37,18 @@ class FeasibleMethod(Method):
     ) -> OptimizeResult:
         try:
             return super().solve(given, options, own, observers)
-        except _Empty:
-            return _least_violation(
-                given, options.maxtime, options.qp_solver or self.handling.qp_solver
-            )
+        except _Empty as empty:
+            budget, qp_solver = Budget(options), options.qp_solver or self.handling.qp_solver
+            budget.add(*empty.args)
+        result = _least_violation(given, options.maxtime, qp_solver)
+        budget.add(result)
+        return budget.stamp(result)
 
     def translate(self, given: Arguments, options: Options, own: Any) -> Model:
         # Only the constraints can tell where `fun` may be called, so they cannot wait for it.
-        model = translate(replace(given, hess=None, hessp=None), objective_leads=False)
+        model = given_model = translate(
+            replace(given, hess=None, hessp=None), objective_leads=False
+        )
         refuse_if_too_large(f"`{self.__name__}`", model.free.size, "Use `augmented_lagrangian`.")
         constraints = [as_linear(c, model) or _refuse(c) for c in model.constraints]
         model = Model(
@@ -52,7 +58,7 @@ class FeasibleMethod(Method):
         with np.errstate(all="ignore"):
             start = polyhedron.entry(model)
         if start is None:
-            raise _Empty
+            raise _Empty(counts_of(given_model))
         if not polyhedron.contains(model.x0) and not is_usable(model, start):
             raise ValueError(
                 "`x0` violates the constraints, and `fun` returned NaN or inf at the nearest point "

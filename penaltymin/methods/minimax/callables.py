@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...arrays import Matrix, Vector
+from ...interface.checkpoint import warn_if_asked_to_resume
 from ...interface.method import Method
 from ...interface.observers import Observer
 from ...interface.options import Options
@@ -34,6 +35,8 @@ class MinimaxMethod(Method):
     ) -> OptimizeResult:
         if own.over is None:
             return super().solve(given, options, own, observers)
+        warn_if_asked_to_resume(options, "`minimax` with `over`")
+        options = replace(options, checkpoint=None)
         finite = _Round(self.steps, self.options_class, self.handling)
         return Exchange(finite.solve, given, options, own, observers).solve()
 

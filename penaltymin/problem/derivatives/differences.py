@@ -48,7 +48,7 @@ class Differences:
     def jacobians(self, model: Model, x: Vector, key: bytes, sizes: Vector) -> list[Matrix]:
         """Every function's Jacobian.
 
-        Where differenced, columns of fixed variables are NaN, or empty if there is a pattern.
+        Where differenced, columns of fixed variables are NaN, or empty in a sparse matrix.
         """
         found, missing = [], []
         for function in model.functions:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ...arrays import EPS, Matrix, Vector, clip, largest
+from ...arrays import EPS, Matrix, Vector, clip, dense, largest
 from ..functions import Function, key_of
 from ..model import Model
 from ..problem import Point
@@ -14,7 +14,7 @@ from .differences import difference
 from .stencils import RETRIES, SHRINK
 
 # With more variables than this, a sparse problem without a pattern gets products, not a matrix.
-LARGEST_FORMED = 500
+LARGEST_FORMED = 100
 
 Gradient = Callable[[Vector, bytes], Vector]
 Weighted = list[tuple[Function, Vector]]
@@ -75,11 +75,21 @@ def _difference_hessian(point: Point, weighted: Weighted, has_jac: bool) -> Matr
     if colouring is None and problem.is_sparse and problem.n > LARGEST_FORMED:
         return _products(model, gradient, point.user_x, steps)
     calls = [(function, "jac") for function in functions if has_jac]
-    found = difference(
-        model, gradient, point.user_x, steps, False, colouring, calls, differences.prefetcher
-    )
+    spreading = calls, differences.prefetcher
     if colouring is None:
-        return np.nan_to_num(found + found.T, nan=0.0) / 2
+        found = difference(
+            model,
+            lambda *at: gradient(*at)[model.free],
+            point.user_x,
+            steps,
+            False,
+            None,
+            *spreading,
+        )
+        found = dense(found[:, model.free]) if model.has_fixed else found
+        found = np.nan_to_num(found + found.T, nan=0.0) / 2
+        return model.embedded(found) if model.has_fixed else found
+    found = difference(model, gradient, point.user_x, steps, False, colouring, *spreading)
     found.data[np.isnan(found.data)] = 0.0
     return mirrored(found, colouring)
 

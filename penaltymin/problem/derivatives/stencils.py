@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Indices, Mask, Matrix, Vector, clip
 from ..model import Model
@@ -11,6 +12,7 @@ from .colouring import Colouring
 
 RETRIES = 12
 SHRINK = 1 / 16
+MOST_PADDING = 2**20  # entries of a Jacobian that belong to fixed variables
 # Offsets in steps: the best stencil, then those that stay to one side.
 STENCILS = {"forward": np.array([[1], [-1]]), "central": np.array([[1, -1], [1, 2], [-1, -2]])}
 # Column k holds a variable's k-th attempt. The last, which does not move, means giving up.
@@ -102,7 +104,7 @@ class Slopes:
     """The Jacobian of `evaluate(x, key)`, built up sweep by sweep.
 
     Whoever evaluates a sweep calls `record` or `record_breach` for each point, then `absorb`.
-    Columns that cannot be found stay NaN.
+    Columns that cannot be found stay NaN. Only those of the first sweep take up memory.
     """
 
     def __init__(
@@ -116,13 +118,25 @@ class Slopes:
         self._values: list[Vector] = []
         self.record = self._values.append
         self._suspects: dict[int, Mask] = {}
-        shape = (centre.size, sweep.x.size) if colouring is None else colouring.rows.shape
-        self._entries = np.empty(shape)
+        self._free = sweep.columns
+        shape = (centre.size, self._free.size) if colouring is None else colouring.rows.shape
+        self._entries: Matrix = np.empty(shape)
         self._entries.fill(np.nan)
 
     @property
     def jacobian(self) -> Matrix:
-        return self._entries if self.colouring is None else self.colouring.matrix(self._entries)
+        """Fixed variables' columns are NaN, or empty where that would waste much memory."""
+        if self.colouring is not None:
+            return self.colouring.matrix(self._entries)
+        (rows, count), n = self._entries.shape, self.sweep.x.size
+        if count == n:
+            return self._entries
+        if rows > 1 and rows * (n - count) > max(MOST_PADDING, rows * count):
+            structure = np.tile(self._free, rows), count * np.arange(rows + 1)
+            return sparse.csr_array((self._entries.ravel(), *structure), (rows, n))
+        padded = np.full((rows, n), np.nan)
+        padded[:, self._free] = self._entries
+        return padded
 
     def record_breach(self, suspects: Callable[[], Mask]) -> None:
         """The next point breaks a `keep_feasible` row, which depends on the suspect variables."""
@@ -157,7 +171,9 @@ class Slopes:
         if np.count_nonzero(finite) < finite.size:
             failed = ~finite.all(1)
             slopes[failed] = np.nan
-        self._entries[:, self.sweep.columns] = slopes.T
+        columns = self.sweep.columns
+        places = slice(None) if columns is self._free else self._free.searchsorted(columns)
+        self._entries[:, places] = slopes.T
         return failed
 
     def _fill_entries(self, changes: Matrix, offsets: Matrix) -> Mask | None:
