@@ -46,7 +46,7 @@ def falk_figure() -> Any:
     from matplotlib.figure import Figure
 
     arguments = Problem(papers.falk()).arguments(derivatives=2)
-    grid = np.concatenate([[0.05, 0.7], np.linspace(4 / 3, 6, 57)])
+    grid = np.concatenate([[0.05, 0.7], np.linspace(4 / 3, 6, 29)])
     curve = penaltymin.falk_curve(grid, **arguments)
     ends = trace(arguments, penaltymin.relaxed_interior, published=True)
     figure = Figure(figsize=(6.4, 4.4), layout="constrained")

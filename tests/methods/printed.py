@@ -7,8 +7,6 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import NonlinearConstraint, minimize
 
-from tests.support.problems import ROSEN_SUZUKI
-
 
 def smooth(f, df, ddf, c, dc, ddc, x0, equalities=0):
     """Minimise f subject to c = 0 in the first rows and c <= 0 in the rest."""
@@ -21,10 +19,16 @@ def smooth(f, df, ddf, c, dc, ddc, x0, equalities=0):
     )
 
 
-_rows = ROSEN_SUZUKI.constraints[0]
+# Rosen and Suzuki's objective and rows, each a sum of squares, a linear part and a constant.
+_squares = np.array([[1, 1, 2, 1], [2, 1, 1, 0], [1, 1, 1, 1], [1, 2, 1, 2.0]])
+_linear = np.array([[-5, -5, -21, 7], [2, -1, 0, -1], [1, -1, 1, -1], [-1, 0, 0, -1.0]])
 SUZUKI = smooth(
-    *(ROSEN_SUZUKI.fun, ROSEN_SUZUKI.jac, ROSEN_SUZUKI.hess),
-    *(lambda x: _rows.fun(x) - _rows.ub, _rows.jac, _rows.hess),
+    lambda x: _squares[0] @ x**2 + _linear[0] @ x,
+    lambda x: 2 * _squares[0] * x + _linear[0],
+    lambda x: np.diag(2 * _squares[0]),
+    lambda x: _squares[1:] @ x**2 + _linear[1:] @ x - [5, 8, 10],
+    lambda x: 2 * _squares[1:] * x + _linear[1:],
+    lambda x, v: np.diag(2 * v @ _squares[1:]),
     x0=[0, 0, 0, 0],
 )
 PARABOLA = smooth(

@@ -63,7 +63,7 @@ def test_sparse_input_is_made_dense_or_refused(name):
     ("name", "options"),
     [
         ("augmented_lagrangian", {"theta": 1}),
-        ("augmented_lagrangian", {"penalty_growth": 1}),
+        ("quadratic_penalty", {"penalty_growth": 1}),
         ("augmented_lagrangian", {"tolerances": 0.3}),
         ("augmented_lagrangian", {"step_limits": (1, 2)}),
         ("augmented_lagrangian", {"smears": lambda i: None}),

@@ -25,6 +25,7 @@ from .terms import Term
 # A barrier guards the boundary, where X(r) lies for r <= r*. These are its weights in turn, as
 # shares of the objective's scale.
 GUARDS = 10.0 ** -np.arange(13)
+ROUGHLY = 1e-2  # the share of the gap to which those on the way are minimised
 LEAST_R = 1e-30  # stands for zero
 # Theta is unbounded if it still presses on a fence that has widened this often.
 WIDENINGS = 7
@@ -80,9 +81,11 @@ def _minimum(start: Point, term: Term, r: float) -> InteriorDescent | None:
     first, r = descent.level, max(r / problem.scales.objective, LEAST_R / descent.level)
     for guard in GUARDS:
         low = first * (guard**term.power / (r * first)) ** (1 / term.power)
-        minimise(descent, reward := Guarded(r, low, math.inf, term.power))
-        if descent.level > 1.01 * low:
-            break
+        minimise(descent, reward := Guarded(r, low, math.inf, term.power), ROUGHLY)
+        if descent.level > low or guard == GUARDS[-1]:
+            minimise(descent, reward)
+            if descent.level > 1.01 * low:
+                break
     for _ in range(WIDENINGS):
         if not fence.give_way(descent.point):
             return descent

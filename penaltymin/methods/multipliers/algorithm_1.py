@@ -36,12 +36,6 @@ class PassOptions(HessianOptions):
         check_number(self, "penalty_increment", below=1e12, closed=True)
         check_sequence(self, "tolerances", "step_limits")
 
-    def check_growth(self) -> None:
-        if not self.is_growing:
-            raise ValueError(
-                "Option `penalty_growth` must be above 1, unless `penalty_increment` is above 0."
-            )
-
     @property
     def is_growing(self) -> bool:
         return self.penalty_growth > 1 or self.penalty_increment > 0

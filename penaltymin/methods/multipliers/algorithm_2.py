@@ -38,7 +38,6 @@ class AugmentedLagrangianOptions(PassOptions, A1Options):
         check_number(self, "multiplier_box", closed=True)
         check_number(self, "theta", below=1.0)
         check_sequence(self, "smears")
-        self.check_growth()
         if self.hessian is not None and self.inner_method != "qp":
             raise ValueError(
                 "Option `hessian` does not apply to this `inner_method`, only to 'qp'."

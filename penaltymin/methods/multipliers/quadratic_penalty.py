@@ -22,7 +22,10 @@ class QuadraticPenaltyOptions(PassOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.check_growth()
+        if not self.is_growing:
+            raise ValueError(
+                "Option `penalty_growth` must be above 1, unless `penalty_increment` is above 0."
+            )
 
     @property
     def usual_step_limits(self) -> tuple[float, float]:

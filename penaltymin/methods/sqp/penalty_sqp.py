@@ -62,4 +62,5 @@ def _plain_steps(descent: PrintedDescent) -> Steps:
 
 def is_inconsistent(point: Point, plan: PenaltyPlan) -> bool:
     left = largest(np.maximum(plan.rows, point.problem.floor))
-    return left > max(1e-3 * point.worst_violation, 1e-8)
+    # The QP's rows give way a little, in proportion to multipliers that grow with the gradient.
+    return left > max(1e-3 * point.worst_violation, 1e-8 * max(largest(point.g), 1.0))

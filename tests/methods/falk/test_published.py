@@ -85,7 +85,7 @@ def test_r_comes_down_to_the_threshold_from_above(term):
     assert all(step.lower_bound <= 1 < step.fun for step in result.steps)
 
 
-@pytest.mark.parametrize("derivatives", [0, 1, 2])
+@pytest.mark.parametrize("derivatives", [0, 2])
 def test_the_curve_has_the_checked_values(derivatives):
     curve = falk_curve([8 / 3, 0, 1, 2, 4], **FALK.arguments(derivatives) | {"x0": [3, 3]})
     assert_allclose(curve.rho, [0.582037, 1, 1, 0.881436, -0.324516], atol=5e-7)

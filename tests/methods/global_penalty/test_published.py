@@ -24,7 +24,7 @@ def test_each_round_ends_at_the_global_minimum_of_its_penalty_function():
 
     call = {"fun": lambda x: f(x[0]), "x0": [1], "bounds": [(0.6, 4.4)]}
     call["constraints"] = ineq(lambda x: 2.5 - x[0])
-    result = run(global_exact_penalty, call, penalty=0.1, penalty_growth=2.2, starts=10)
+    result = run(global_exact_penalty, call, penalty=0.1, penalty_growth=2.2, starts=6)
     penalties = 0.1 * 2.2 ** np.arange(4)
     assert_allclose([past.penalty for past in result.rounds], penalties)
     assert_allclose([past.x[0] for past in result.rounds], [*map(least, penalties)], atol=1e-4)

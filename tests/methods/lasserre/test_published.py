@@ -8,6 +8,7 @@ from scipy.optimize import linprog, minimize_scalar
 from benchmarks.papers import lasserre
 from penaltymin import exact_penalty
 from tests.methods.printed import SUZUKI, assert_follows, run
+from tests.support.black_box import ineq
 from tests.support.methods import solver_for
 
 TIGHT, EQUAL = [2.001, 1.001, 0.001], [3, 3, 3]
@@ -51,15 +52,26 @@ def test_follows_the_paper(weights, constants, count):
     assert_follows(expected, count, exact_penalty, SUZUKI.call, atol=1e-6, **options)
 
 
-def test_the_checked_counts_of_iterations(capsys):
+def test_the_checked_counts_of_iterations():
+    runs = [run(exact_penalty, SUZUKI.call, weights=w, stopping_slope=1e-4) for w in (TIGHT, EQUAL)]
+    assert [result.nit for result in runs] == [30, 57]
+    assert all(not result.success and "`stopping_slope`" in result.message for result in runs)
+
+
+def test_the_benchmark_prints_them_beside_the_papers(capsys, monkeypatch):
+    monkeypatch.setattr(lasserre, "PAPER", {tuple(TIGHT): 25})
     lasserre.main()
-    rows = [line.split("|") for line in capsys.readouterr().out.splitlines() if "|" in line]
-    assert [[int(cell) for cell in row[2:4]] for row in rows[2:4]] == [[25, 30], [59, 57]]
+    assert "| (2.001, 1.001, 0.001) | 25 | 30 |" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("weights", [TIGHT, None], ids=str)
-def test_solves_the_example(weights):
-    result = run(exact_penalty, SUZUKI.call, weights=weights)
+def test_weights_that_are_not_given_double_until_they_suffice():
+    call = {"fun": lambda x: -11 * x[0], "x0": [0], "constraints": ineq(lambda x: 1 - x[0])}
+    result = run(exact_penalty, call)
+    assert result.success and result.weights == [16]
+
+
+def test_solves_the_example():
+    result = run(exact_penalty, SUZUKI.call, weights=TIGHT)
     assert result.success and result.qp_solves == result.cvxopt_solves > 0
     assert_allclose([*result.x, *result.multipliers], [0, 1, 2, -1, 2, 1, 0], atol=1e-4)
 

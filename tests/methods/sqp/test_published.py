@@ -172,3 +172,11 @@ def test_linearized_lagrangian_has_no_fallback(call, reason):
     result = run(linearized_lagrangian, call)
     assert not result.success and reason in result.message and result.fallbacks == 0
     assert solver_for(linearized_lagrangian)(call).success
+
+
+def test_a_steep_objective_does_not_make_consistent_rows_look_inconsistent():
+    call = {"fun": lambda x: 1e6 * (x @ x), "jac": lambda x: 2e6 * x, "x0": [3, -1]}
+    call["constraints"] = eq(lambda x: x.sum() - 2, jac=np.ones_like)
+    result = run(linearized_lagrangian, call)
+    assert result.success
+    assert_allclose(result.x, [1, 1])

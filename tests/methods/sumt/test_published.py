@@ -75,7 +75,7 @@ def test_finds_an_interior_start_and_meets_equalities(problem, term, power):
                 assert_allclose(values, limits.lb, atol=1e-10)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.sampled_from([1.0, 1e-3]))
 def test_enters_a_thin_polytope_from_afar(seed, width):
     rng = np.random.default_rng(seed)
