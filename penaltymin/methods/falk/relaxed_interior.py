@@ -74,7 +74,8 @@ def relaxed_interior(start: Iterate, task: Task) -> Steps:
         is_feasible = meets_equalities and least_slack(point) >= OUTSIDE
         if not is_feasible or least_slack(point) < THINNEST:
             yield start
-            return NO_INTERIOR if is_feasible else None  # the run loop judges infeasibility
+            # The run loop judges infeasibility, where it may intervene.
+            return NO_INTERIOR if is_feasible or task.options.published else None
         level = term.value(-point.c[problem.n_eq :] * units)
         course.begin(point, level, task.options.initial_barrier_parameter)
     assert course.fence is not None

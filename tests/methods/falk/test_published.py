@@ -132,3 +132,8 @@ def test_the_curve_refuses_bad_values_of_r(r_values):
 def test_the_curve_needs_a_convex_interior(rows):
     with pytest.raises(UnsupportedProblem, match="inside|interior"):
         falk_curve(2, **p.call | {"constraints": rows})
+
+
+def test_a_published_run_says_that_it_found_no_interior():
+    result = run(relaxed_interior, p.call | {"constraints": ineq(lambda x: -1 - x @ x)})
+    assert not result.success and "strictly inside" in result.message
