@@ -57,7 +57,7 @@ def test_every_method_solves_with_it(name):
     elif name == "second_order_newton":
         changes, expected = {"constraints": ()}, TARGET
     elif name == "global_exact_penalty":
-        changes["options"] = JAX | {"starts": 3}
+        changes["options"] = JAX | {"starts": 3, "workers": 2}
     result = minimize(**nearest_in_disc(method=getattr(penaltymin, name), **changes))
     assert result.success and result.njev
     assert result.x == pytest.approx(expected, abs=1e-5)
