@@ -1,13 +1,14 @@
 """Least-squares steps and multipliers on a guessed active set."""
 
 import numpy as np
+from scipy.linalg.lapack import dgelsy, dgelsy_lwork
 
-from ..arrays import Vector
+from ..arrays import Matrix, Vector
 from ..problem.problem import Point
 from ..subproblems.quadratic import Sides
 from .sparse_active_set import sparse_cancelling_step
 
-# Singular values below these shares of the largest are ignored.
+# Directions that the rows feel less than these shares of the most are ignored.
 STEP_CUTOFF, MULTIPLIER_CUTOFF = 1e-8, 1e-3
 
 
@@ -26,7 +27,7 @@ def cancelling_step(point: Point, sides: Sides, errors: Vector) -> Vector:
     step = np.zeros(point.x.size)
     free, rows = sides[: step.size] == 0, sides[step.size :] == 0
     if free.any() and rows.any():
-        step[free] = np.linalg.lstsq(point.J[rows][:, free], -errors[rows], STEP_CUTOFF)[0]
+        step[free] = _least_squares(point.J[rows][:, free], -errors[rows], STEP_CUTOFF)
     return step
 
 
@@ -43,5 +44,14 @@ def fitted_multipliers(point: Point, sides: Sides, guess: Vector) -> Vector:
     fitted = guess * rows
     if free.any() and rows.any():
         residual = point.lagrangian_gradient(fitted)[free]
-        fitted[rows] -= np.linalg.lstsq(point.J[rows][:, free].T, residual, MULTIPLIER_CUTOFF)[0]
+        fitted[rows] -= _least_squares(point.J[rows][:, free].T, residual, MULTIPLIER_CUTOFF)
     return np.maximum(fitted, point.problem.floor)
+
+
+def _least_squares(A: Matrix, target: Vector, cutoff: float) -> Vector:
+    """The shortest best fit, by a pivoted QR factorisation at a third of an SVD's cost."""
+    m, n = A.shape
+    padded = np.zeros(max(m, n))
+    padded[:m] = target
+    workspace = int(dgelsy_lwork(m, n, 1, cutoff)[0])
+    return dgelsy(A, padded, np.zeros(n, np.int32), cutoff, workspace)[1][:n]

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr
-from scipy.linalg.lapack import dpotrf, dsyevd
+from scipy.linalg.lapack import dgeqp3, dorgqr, dpotrf, dsyevd
 
 from ...arrays import TINY, Matrix, Vector, largest
 from ...subproblems.quadratic import Sides
 
 RANK_TOLERANCE = 1e-8
+BLOCK = 34  # LAPACK's workspace for each column
 # Eigenvalues below this share of the largest entry are rounding.
 RESOLUTION = 1e-13
 # Every flat direction is held as if this share of the largest slope ran along it.
@@ -33,13 +33,15 @@ class Face:
     def of(cls, J: Matrix, sides: Sides) -> "Face":
         n = J.shape[1]
         free, held = (sides[:n] == 0).nonzero()[0], sides[:n].nonzero()[0]
-        rows = J[sides[n:] == 0][:, free]
+        rows = J.compress(sides[n:] == 0, 0).take(free, 1)
         basis, rank = np.zeros((n, n)), 0
         if rows.size:
             rows = rows / (np.sqrt((rows * rows).sum(1))[:, None] + TINY)
-            Q, R, _ = qr(rows.T, pivoting=True, check_finite=False)
-            rank = int(np.count_nonzero(abs(R.diagonal()) > RANK_TOLERANCE))
-            basis[free, held.size :] = Q
+            packed, _, factors, _, _ = dgeqp3(rows.T, BLOCK * (len(rows) + 1), overwrite_a=1)
+            rank = int(np.count_nonzero(abs(packed.diagonal()) > RANK_TOLERANCE))
+            Q = np.zeros((free.size, free.size), order="F")
+            Q[:, : factors.size] = packed[:, : factors.size]
+            basis[free, held.size :] = dorgqr(Q, factors, BLOCK * free.size, overwrite_a=1)[0]
         else:
             basis[free, np.arange(held.size, n)] = 1.0
         basis[held, np.arange(held.size)] = 1.0
@@ -56,7 +58,9 @@ class Face:
 
 def exceeds(H: Matrix, floor: float) -> bool:
     """Whether every eigenvalue of H is above the floor."""
-    return not H.size or dpotrf(H - floor * np.eye(len(H)), overwrite_a=1, clean=0)[1] == 0
+    lowered = H.copy()
+    lowered.ravel()[:: len(H) + 1] -= floor
+    return not H.size or dpotrf(lowered.T, overwrite_a=1, clean=0)[1] == 0
 
 
 def floored(H: Matrix, floor: float, mirror: float = 1.0) -> Matrix:
