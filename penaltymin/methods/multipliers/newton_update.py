@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...arrays import TINY, largest
+from ...arrays import TINY, Vector, largest
 from ...steps.iterate import Iterate
 from ...steps.merit import AugmentedLagrangian
 from ...steps.qp_descent import STIFF, Descent, Plan
@@ -20,6 +20,10 @@ EXACT_STIFF = 1e12
 LEFT_OVER = 1e-3
 # A larger leap in the multipliers marks rows that are nearly inconsistent.
 LEAP = 1e4
+# A change by this factor over a step this short marks rows that are nearly dependent.
+JUMP, SHORT = 3.0, 0.1
+# Such rows are softened by the violation, or at least by this much.
+LEAST_SOFTNESS = 1e-6
 # Above both of these, the KKT error and the violation say that the solution is far.
 FAR_ERROR, FAR_VIOLATION = 1e-3, 1e-7
 PROGRESS = 0.9
@@ -53,6 +57,10 @@ class NewtonUpdate:
         plan = self._latest = self.descent.plan(centre, penalty)
         change = largest(plan.solution.multipliers - centre)
         is_consistent = change / penalty <= max(LEFT_OVER * violation, 1e-9)
+        if is_consistent and self._has_jumped(plan, merit, change):
+            softer = max(merit.penalty, size / max(violation, LEAST_SOFTNESS))
+            if stabilised := self._stabilised(centre, softer, change):
+                return stabilised
         return plan if is_consistent and change < min(LEAP * size, self.box) else None
 
     def is_making_progress(self, iterate: Iterate) -> bool:
@@ -88,6 +96,32 @@ class NewtonUpdate:
         """A penalty that has outgrown the multipliers only shortens the steps, so it decays."""
         enough = max(least, AMPLE * largest(self.descent.multipliers))
         return max(RELAX * penalty, enough) if penalty > enough else penalty
+
+    def _has_jumped(self, plan: Plan, merit: AugmentedLagrangian, change: float) -> bool:
+        """Whether a short step comes with multipliers that nothing so far accounts for."""
+        step, known = plan.solution.step, largest(merit.multipliers)
+        if not (known and change > JUMP * max(known, 1.0)):
+            return False
+        is_short = largest(step / self.descent.point.sizes) < SHORT
+        pull = largest(plan.qp.g + plan.qp.B.dot(step))
+        return is_short and change > JUMP**2 * pull
+
+    def _stabilised(self, centre: Vector, penalty: float, stiff_change: float) -> Plan | None:
+        """The plan under a softer penalty, if it avoids a jump in the multipliers at no real cost.
+
+        Rows that are dependent on the feasible set, as complementarity's are, are not quite so just
+        off it. Held stiffly, they bar a direction that is open, with huge multipliers that then
+        spoil the curvature. Wright's stabilised SQP (1998) softens them by the violation instead.
+        What that leaves of the rows is harmless if the step's own bending would add as much.
+        """
+        descent, sides = self.descent, self.descent.sides
+        plan = descent.plan(centre, penalty)
+        change = largest(plan.solution.multipliers - centre)
+        stride = min(largest(plan.solution.step / descent.point.sizes), descent.reach, 1.0)
+        if change / penalty <= stride**2 and JUMP * change < stiff_change:
+            return plan
+        descent.sides = sides
+        return None
 
     def _gain(self, plan: Plan) -> float:
         """The fall in the linearised violation over as much of the step as is within reach."""
