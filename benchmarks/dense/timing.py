@@ -84,7 +84,7 @@ CASES = [
 ]
 
 
-def _agree(ours: OptimizeResult, reference: OptimizeResult) -> bool:
+def agree(ours: OptimizeResult, reference: OptimizeResult) -> bool:
     return ours.success and abs(ours.fun - reference.fun) <= 1e-6 * max(1, abs(reference.fun))
 
 
@@ -96,7 +96,7 @@ def time_beside_slsqp(call: Call, method: Any, repeats: int) -> tuple[float, flo
             start = time.process_time()
             results[side] = minimize(**call, **solver)
             seconds[side] = min(seconds[side], time.process_time() - start)
-    return seconds[0], seconds[1], _agree(results[0], results[1])
+    return seconds[0], seconds[1], agree(results[0], results[1])
 
 
 def warm_beside_cold(
@@ -108,7 +108,7 @@ def warm_beside_cold(
     warm = [minimize(**call, method=method, options={"warm_start": earlier}) for call in calls]
     cold = [minimize(**call, method=method) for call in calls]
     warm_cost, cold_cost = (statistics.mean(r.nfev + r.njev for r in side) for side in (warm, cold))
-    return warm_cost, cold_cost, all(map(_agree, warm, cold))
+    return warm_cost, cold_cost, all(map(agree, warm, cold))
 
 
 def _row(family: Callable[..., Call], n: int, ours: float, other: float, right: bool) -> list[Any]:

@@ -21,10 +21,10 @@ from .quadratic import QuadraticProgram, Sides, Solution
 # cvxopt's own tests depend on the units, and pass NaN. The KKT solver ends the run instead.
 OPTIONS = {"show_progress": False, "abstol": TINY, "reltol": TINY, "feastol": TINY}
 WARM_ITERATIONS, COLD_ITERATIONS = 12, 60
-# The product of each gap and its dual at a warm start, relative to that at a cold one.
-WARMTH, LEAST = 1e-4, 1.0
-# Active sets are tried once the residuals have fallen to the first share. The second is the end.
-NEAR, CONVERGED = 0.05, 1e-22
+# The product of each gap and its dual at a warm start and at the end, relative to a cold start.
+WARMTH, CONVERGED = 1e-4, 1e-22
+# Active sets are tried once the residuals have fallen to this share.
+NEAR = 0.05
 # What one iteration costs beyond its factorisation, in calls of numpy.
 CALLS = 150
 
@@ -115,16 +115,16 @@ class _Run:
         qp, limited, signs = self.conditions.qp, self.limited, self.signs
         n = qp.g.size
         dual = max(largest(qp.g), largest(self.first[n:])) or 1.0
-        primal = max(largest(np.maximum(qp.r, np.sign(qp.floor) * qp.r).clip(0)), 1.0)
+        primal = max(largest(np.where(qp.floor < 0, qp.r, np.maximum(qp.r, 0.0))), 1.0)
         self._unit = np.where(limited < n, primal / dual, dual / primal) ** 0.5
         scale = (primal * dual) ** 0.5
         gaps = (self.limits - signs * self.first[limited]) / (scale * self._unit)
         duals = -signs * self.conditions.forces(self.first)[limited] * (self._unit / scale)
         if guess is None:
-            is_held, product, least = duals > gaps, 1.0, 1.0
+            is_held, product = duals > gaps, 1.0
         else:
-            is_held, product, least = guess[limited] == signs, WARMTH, LEAST
-        larger = np.maximum(np.where(is_held, duals, gaps), least)
+            is_held, product = guess[limited] == signs, WARMTH
+        larger = np.maximum(np.where(is_held, duals, gaps), 1.0)
         gaps = np.where(is_held, product / larger, larger)
         self._least_gap = CONVERGED * scale**2 * gaps.size
         return gaps * scale * self._unit, product * scale / (gaps * self._unit)

@@ -5,12 +5,14 @@ a broken line, which Lemke's complementary pivots follow. Unlike changes in bloc
 cycle, they never make the active rows dependent, and they all share one factorisation.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg.blas import dger
 
-from ..arrays import Vector, clip, largest
+from ..arrays import TINY, Vector, clip, largest
 from .active_set import DenseConditions
-from .quadratic import Sides, Solution
+from .quadratic import QuadraticProgram, Sides, Solution
 
 # Paths that may be followed, each from the end of the last and with fresh factors.
 PATHS = 2
@@ -18,9 +20,14 @@ PATHS = 2
 MARGIN, NEARER = 1e-3, 1e-3
 # A path may overstep a limit by this share of a unit, which lets it avoid tiny pivots.
 OVERSTEP = 1e-13
-PIVOTS_PER_VARIABLE, SPARE_PIVOTS = 2, 50
 GOLDEN = 0.618033988749895
+LOAD = -1
 CALLS = 30  # of numpy, for each pivot
+
+
+def affordable_pivots(qp: QuadraticProgram) -> int:
+    """About as many as cost what a cold start of cvxopt does."""
+    return 80 + qp.g.size // 2
 
 
 def solve_by_pivoting(
@@ -38,6 +45,17 @@ def solve_by_pivoting(
     return None
 
 
+@dataclass(slots=True)
+class _Entering:
+    """What moves next, from one of its limits towards the other."""
+
+    owner: int  # the index of an unknown, or LOAD
+    is_unknown: bool  # or else the force on it
+    direction: int
+    low: float
+    high: float
+
+
 class _Path:
     """Slot i starts with unknown i if that is free, and otherwise with the force that holds it."""
 
@@ -50,7 +68,7 @@ class _Path:
         self.free = is_free.nonzero()[0]
         self.substitute = conditions.system.factored(self.free)
         conditions.effort.spend(3 * CALLS, conditions.system.flops(self.free))
-        n = qp.g.size
+        n = qp.g.size  # steps and rows have one unit, multipliers and forces on steps another
         self.units = 1.0, max(largest(qp.g), largest(unknowns[n:])) or 1.0
         units = np.where(is_free == (np.arange(size) < n), *self.units)
         uneven = 0.5 + 0.5 * (GOLDEN * np.arange(size) % 1)  # so that no two limits are met at once
@@ -66,56 +84,34 @@ class _Path:
         self.overstep = OVERSTEP * units
         self.owners, self.has_unknown = np.arange(size), is_free.copy()
         # After k pivots, a column t of the first tableau has become t + updates @ t[slots].
-        most = PIVOTS_PER_VARIABLE * n + SPARE_PIVOTS
+        most, self.pivots = affordable_pivots(qp), 0
         self.updates, self.slots = np.empty((size, most), order="F"), np.empty(most, np.intp)
 
     def follow(self) -> bool:
         """Whether the load came off within the pivots allowed."""
-        conditions, sides, values = self.conditions, self.sides, self.values
-        low, high, n, k = self.low, self.high, conditions.qp.g.size, 0
-        # What enters: the load at first, and then the complement of whatever left.
-        owner, is_unknown, direction, value, limits = -1, False, -1, 1.0, (0.0, 1.0)
+        effort, values, low, high = self.conditions.effort, self.values, self.low, self.high
+        entering = _Entering(LOAD, False, -1, 0.0, 1.0)
         for _ in range(self.slots.size):
-            if conditions.effort.is_late:
-                break
-            conditions.effort.spend(CALLS, 8 * values.size * (2 * n + k))
-            column = self._column(owner, is_unknown)
-            if k:
-                column += self.updates[:, :k].dot(column[self.slots[:k]])
-            rates = direction * column
+            k = self.pivots
+            effort.spend(CALLS, 8 * values.size * (2 * self.conditions.qp.g.size + k))
+            column = self._column(entering.owner, entering.is_unknown)
+            column += self.updates[:, :k].dot(column[self.slots[:k]])
+            rates = entering.direction * column
             ahead = np.where(rates > 0, high - values, values - low)
             slot = int((abs(rates) / (ahead + self.overstep)).argmax())
-            length = ahead[slot] / abs(rates[slot])
-            if not length < (span := limits[1] - limits[0]):
-                if not span < np.inf:
-                    break
-                values[:] = clip(values + span * rates, low, high)
-                if owner < 0:
-                    return True
-                sides[owner], is_unknown = direction, False
+            span = entering.high - entering.low
+            length = min(ahead[slot] / abs(rates[slot]), span) if rates[slot] else span
+            if not length < np.inf or effort.is_late:
+                break
+            values[:] = clip(values + length * rates, low, high)
+            if length < span:
+                stopped = int(self.owners[slot]), bool(self.has_unknown[slot]), rates[slot]
+                self._pivot(column, slot, entering, length)
             else:
-                values[:] = clip(values + length * rates, low, high)
-                self._pivot(column, slot, k)
-                k += 1
-                values[slot], (low[slot], high[slot]) = value + direction * length, limits
-                self.overstep[slot] = (
-                    OVERSTEP * self.units[is_unknown != (owner < n)] * (owner >= 0)
-                )
-                left, was_unknown = int(self.owners[slot]), bool(self.has_unknown[slot])
-                self.owners[slot], self.has_unknown[slot] = owner, is_unknown
-                if is_unknown:
-                    sides[owner] = 0
-                if left < 0:
-                    return True
-                if was_unknown:
-                    sides[left] = 1 if rates[slot] > 0 else -1
-                owner, is_unknown = left, not was_unknown
-            direction = -int(sides[owner])
-            if is_unknown:
-                limits = conditions.low[owner], conditions.high[owner]
-            else:
-                limits = (0.0, np.inf) if direction > 0 else (-np.inf, 0.0)
-            value = limits[direction < 0]
+                stopped = entering.owner, entering.is_unknown, entering.direction
+            if stopped[0] == LOAD:
+                return True
+            entering = self._complement(*stopped)
         return False
 
     def unknowns(self) -> Vector:
@@ -124,10 +120,10 @@ class _Path:
         return found
 
     def _column(self, owner: int, is_unknown: bool) -> Vector:
-        """How the first slots change with an unknown, a force, or (for owner -1) the load."""
+        """How the first slots change with an unknown, a force, or the load."""
         assert self.substitute is not None
         system, change = self.conditions.system, np.zeros(self.values.size)
-        if owner < 0:
+        if owner == LOAD:
             push = -self.load
         elif is_unknown and not self.began_free[owner]:
             push = system.column(owner)
@@ -141,10 +137,26 @@ class _Path:
         column[self.free] = response
         return column
 
-    def _pivot(self, column: Vector, slot: int, k: int) -> None:
+    def _complement(self, owner: int, is_unknown: bool, rate: float) -> _Entering:
+        """An unknown that meets a limit is held by a force, and one whose force is gone moves."""
+        if not is_unknown:
+            limits = self.conditions.low[owner], self.conditions.high[owner]
+            return _Entering(owner, True, -int(self.sides[owner]), *limits)
+        self.sides[owner] = side = 1 if rate > 0 else -1
+        return _Entering(owner, False, -side, *((-np.inf, 0.0) if rate > 0 else (0.0, np.inf)))
+
+    def _pivot(self, column: Vector, slot: int, entering: _Entering, length: float) -> None:
+        owner, k = entering.owner, self.pivots
         update = column / -column[slot]
         update[slot] = -1 - 1 / column[slot]
         if k:
             earlier = self.updates[:, :k]
             dger(1.0, update, earlier[slot].copy(), a=earlier, overwrite_a=1)
-        self.updates[:, k], self.slots[k] = update, slot
+        self.updates[:, k], self.slots[k], self.pivots = update, slot, k + 1
+        self.owners[slot], self.has_unknown[slot] = owner, entering.is_unknown
+        self.low[slot], self.high[slot] = low, high = entering.low, entering.high
+        self.values[slot] = low + length if entering.direction > 0 else high - length
+        is_dual = entering.is_unknown != (owner < self.conditions.qp.g.size)
+        self.overstep[slot] = TINY if owner == LOAD else OVERSTEP * self.units[is_dual]
+        if entering.is_unknown:
+            self.sides[owner] = 0

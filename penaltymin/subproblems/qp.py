@@ -10,7 +10,7 @@ from ..arrays import Vector
 from .active_set import DenseConditions, cold_sides
 from .cvxopt_qp import solve_with_cvxopt
 from .effort import Effort
-from .pivoting import solve_by_pivoting
+from .pivoting import affordable_pivots, solve_by_pivoting
 from .quadratic import QuadraticProgram, Sides, Solution
 from .sparse_qp import SparseConditions, solve_sparse_qp
 
@@ -53,8 +53,10 @@ def _shortcut(
     qp, n = conditions.qp, conditions.qp.g.size
     if multipliers is None:
         multipliers = np.zeros(qp.r.size)
-        if np.count_nonzero(guess[n:] == 0) > np.count_nonzero(guess[:n] == 0):
-            # It takes fewer pivots to add the rows that matter than to drop all that do not.
+        surplus = np.count_nonzero(guess[n:] == 0) - np.count_nonzero(guess[:n] == 0)
+        if surplus > affordable_pivots(qp):
+            return None
+        if surplus > 0:  # it takes fewer pivots to add the rows that matter than to drop the rest
             guess = np.concatenate((guess[:n], -(qp.floor == 0).view(np.int8)))
     return solve_by_pivoting(conditions, guess, np.zeros(n), multipliers)
 
