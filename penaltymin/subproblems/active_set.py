@@ -1,4 +1,4 @@
-"""The shortcut in front of cvxopt: guess the active set, correct it a few times, and verify."""
+"""Solves a dense programme on a guessed active set, corrects that a few times, and verifies."""
 
 import numpy as np
 
@@ -7,7 +7,9 @@ from .active_set_systems import Substitute, system_of
 from .effort import Effort
 from .quadratic import QuadraticProgram, Sides, Solution
 
-CORRECTIONS = 8
+CORRECTIONS = 12
+# Rounds in which the number of wrong guesses may fail to fall. Changing many at once can cycle.
+PATIENCE = 1
 TOLERANCE = 1e-11
 SOLVE_TOLERANCE = 1e-7
 # The rows' values come from functions of about unit size, whose rounding is no less than this.
@@ -44,7 +46,7 @@ class DenseConditions:
     def solve_from(self, sides: Sides) -> Solution | None:
         """The solution, if a few corrections of `sides` reach one that meets the KKT conditions."""
         qp, n, system, low, high = self.qp, self.qp.g.size, self.system, self.low, self.high
-        fewest = low.size + 1
+        fewest, patience = low.size + 1, PATIENCE
         for _ in range(CORRECTIONS):
             signs = sides.astype(float)
             unknowns = np.where(signs > ZERO, high, low)
@@ -65,9 +67,10 @@ class DenseConditions:
                 is_solved = _is_accurate(qp, unknowns, forces[free])
                 return Solution(inside[:n], inside[n:], sides, True) if is_solved else None
             wrong = (excess > 1).nonzero()[0]
-            if wrong.size >= fewest or self.effort.is_late:  # changing many at once can cycle
+            patience -= wrong.size >= fewest
+            if patience < 0 or self.effort.is_late:
                 break
-            fewest = wrong.size
+            fewest = min(fewest, wrong.size)
             sides = sides.copy()
             sides[wrong] = np.sign(overshoot[wrong])
         return None
@@ -82,9 +85,8 @@ class DenseConditions:
         step, dual = largest(unknowns[:n]), largest(unknowns[n:]) + largest(qp.g)
         is_stationary = highest(errors[:n]) <= TOLERANCE * dual + _rounding(qp, step)
         is_met = highest(errors[n:]) <= TOLERANCE * step + ROW_ROUNDING
-        return (
-            Solution(unknowns[:n], unknowns[n:], sides, True) if is_stationary and is_met else None
-        )
+        solution = Solution(unknowns[:n], unknowns[n:], sides, True)
+        return solution if is_stationary and is_met else None
 
 
 def _tolerances(qp: QuadraticProgram, unknowns: Vector, sides: Sides) -> Vector:
