@@ -139,7 +139,7 @@ class Exchange:
             raise EvaluationLimit
         if result.status == Status.UNBOUNDED:  # too few values of s can leave it so
             return self._solve_finite(self.options.warm_start)
-        if self.options.x_scale is None:
+        if self.options.x_scale is None and not self.options.published:
             # What rounding leaves of a zero in x must not be taken for that variable's size.
             sizes = np.where(result.sizes > 0, result.sizes, 1.0)
             self.options = replace(self.options, x_scale=sizes)
