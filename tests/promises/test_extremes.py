@@ -34,6 +34,7 @@ def test_functions_that_overflow_on_the_way_down_are_no_error(name):
             bounds=[(0, None)],
             constraints=wall if is_limited else (),
             method=getattr(penaltymin, name),
-            options={"maxiter": 60},
+            # By 15 steps each method is against the overflow; one also goes on to its restarts.
+            options={"maxiter": 60 if name == "augmented_lagrangian" else 15},
         )
     assert not result.success and result.fun < -1
