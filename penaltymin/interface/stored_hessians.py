@@ -8,31 +8,43 @@ from scipy import sparse
 
 from ..problem.derivatives.colouring import Colouring
 from ..steps.curvature.models import HessianModel
+from ..steps.curvature.partitioned import Elements
 
 
 def state_of(model: HessianModel) -> dict[str, Any]:
     """Its attributes. If some cannot be stored the rest may not fit, and only inner models are."""
     own = {name: value for name, value in vars(model).items() if name != "problem"}
-    inner = {k: state_of(own.pop(k)) for k in [*own] if isinstance(own[k], HessianModel)}
-    colourings = {k: vars(own.pop(k)) for k in [*own] if isinstance(own[k], Colouring)}
+
+    def taken(kind: type) -> list[tuple[str, Any]]:
+        return [(name, own.pop(name)) for name in [*own] if isinstance(own[name], kind)]
+
+    inner = {name: state_of(part) for name, part in taken(HessianModel)}
+    colourings = {name: vars(part) for name, part in taken(Colouring)}
+    elements = {name: [part.keys, part.entries] for name, part in taken(Elements)}
     if not all(map(_is_plain, own.values())):
-        own, colourings = {}, {}
-    return {"kind": type(model).__name__, "values": own, "colourings": colourings, "inner": inner}
+        own, colourings, elements = {}, {}, {}
+    parts = {"values": own, "colourings": colourings, "elements": elements, "inner": inner}
+    return {"kind": type(model).__name__, **parts}
 
 
 def restored(state: dict[str, Any], fresh: HessianModel) -> HessianModel:
     """The stored model, or the fresh one if this release has no model of that form."""
-    model = fresh
+    model, problem = fresh, fresh.problem
     if type(fresh).__name__ != state["kind"]:
         try:
-            model = {kind.__name__: kind for kind in _kinds()}[state["kind"]](fresh.problem)
+            model = {kind.__name__: kind for kind in _kinds()}[state["kind"]](problem)
         except (KeyError, TypeError):
             return fresh
-    colourings = {name: Colouring(**parts) for name, parts in state["colourings"].items()}
-    if not all(hasattr(model, name) for name in (*state["values"], *colourings, *state["inner"])):
+    values = state["values"] | {k: Colouring(**parts) for k, parts in state["colourings"].items()}
+    for name, (keys, entries) in state["elements"].items():
+        values[name] = elements = Elements(keys, 1 + problem.m, problem.n)
+        if entries.shape != elements.entries.shape:
+            return fresh
+        elements.entries = entries
+    if not all(hasattr(model, name) for name in (*values, *state["inner"])):
         return fresh
     inner = {name: restored(part, getattr(model, name)) for name, part in state["inner"].items()}
-    vars(model).update(state["values"] | colourings | inner)
+    vars(model).update(values | inner)
     return model
 
 

@@ -84,17 +84,20 @@ def test_every_single_run_resumes(method, path):
     assert again.success and again.nfev < solve(method, call_for(method, 0)).nfev
 
 
-def test_a_sparse_run_resumes_its_secant_pairs_and_barrier(path):
-    call, options = valley(20, bounds=[(-2, 0.6)] * 20), {"sparse_jacobian": True}
+@pytest.mark.parametrize("n", [20, 50], ids=["small matrices", "secant pairs"])
+def test_a_sparse_run_resumes_its_hessian_model_and_barrier(path, n):
+    call, options = valley(n, bounds=[(-2, 0.6)] * n), {"sparse_jacobian": True}
     whole = solve(AL, call, **options)
     solve(AL, call, maxiter=whole.nit - 5, checkpoint=path, **options)
     before = read_archive(path)
-    assert before["details"]["barrier_parameter"] > 0 and before["hessian"]["values"]
+    secant = before["hessian"]["inner"]["plain"]
+    assert secant["values"]["_pairs"] if n > 40 else secant["elements"]["_elements"][1].any()
+    assert before["details"]["barrier_parameter"] > 0
     solve(AL, call, maxiter=0, checkpoint=path, **options)
     np.testing.assert_equal(read_archive(path)["hessian"], before["hessian"])
     resumed = solve(AL, call, checkpoint=path, **options)
     assert_solved_at(resumed, whole.x)
-    assert resumed.nit < whole.nit / 2
+    assert resumed.nit <= 8
 
 
 def test_methods_of_many_runs_say_that_they_cannot_resume(path):
