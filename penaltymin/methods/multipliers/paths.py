@@ -4,6 +4,7 @@ QP steps need fewer evaluations, and interior steps less algebra. Both are price
 never by the clock, so that a run can be repeated exactly.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,23 @@ from ...problem.model import Model
 from ...problem.problem import Problem
 from ...problem.storage import has_sparse_derivatives
 from ...steps.iterate import Iterate, Steps
-from .augmented_lagrangian import AugmentedLagrangianOptions, augmented_lagrangian
+from .algorithm_2 import AugmentedLagrangianOptions
+from .augmented_lagrangian import augmented_lagrangian
 from .primal_dual.algorithm import primal_dual
 
-# In the units of `solver.work`, of which a core does about 1e10 a second: a typical run of interior
-# steps, and the presumed price of evaluating the functions. Sparse derivatives mark a model made of
-# formulae, and all the more if they include Hessians. Others may hide a simulation.
-INTERIOR_RUN = 3e8
+# Work is in the units of `solver.work`, of which a core does about 1e10 a second. These are a step
+# of either kind, apart from its QPs, and a typical run of interior steps.
+QP_STEP, INTERIOR_STEP, INTERIOR_RUN = 5e6, 2e7, 3e8
+# The presumed price of a step's evaluations. Sparse derivatives mark a model made of formulae, and
+# all the more if they include Hessians. Others may hide a simulation.
 WITH_HESSIANS, WITH_SPARSE_JACOBIANS, OPAQUE = 1e6, 1e7, 2e9
-# With sparse Hessians, QPs are not worth trying from this many variables times limits.
-LARGEST_TRIED = 3000
+# QP steps save at most about this many steps.
+MOST_SAVED = 50
+# On a hard problem the two kinds take turns, each twice as long as the last.
+FIRST_TURN = 3e9
+# Sizes, as variables times variables and limits: up to which QPs are tried first even with sparse
+# Hessians, and up to which they get another turn.
+TRIED_FIRST, TRIED_AGAIN = 3000, 40_000
 
 
 class CheaperPath(Method):
@@ -33,45 +41,58 @@ class CheaperPath(Method):
         if super().is_sparse(model, options, own):
             return True
         is_open = options.sparse_jacobian is None and options.qp_solver != "cvxopt"
-        if not (is_open and options.warm_start is None and _may_take_interior_steps(own)):
+        if not is_open or options.published or options.warm_start is not None:
             return False
-        bounds = np.isfinite([model.lower, model.upper])[:, model.free].sum()
-        size = model.free.size * (model.free.size + model.source.size + bounds)
-        return size > LARGEST_TRIED and _price(model) == WITH_HESSIANS
+        return _has_choice(own) and _size(model) > TRIED_FIRST and _price(model) == WITH_HESSIANS
 
 
 def cheaper_path(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
-    """QP steps on a dense problem, until they have cost more than interior ones could."""
-    problem = start.point.problem
-    if problem.is_sparse:
-        return primal_dual(start, options)
-    is_open = not problem.is_storage_forced and problem.solver.choice == "auto"
-    if is_open and _may_take_interior_steps(options):
-        return _while_cheap(start, options)
-    return augmented_lagrangian(start, options)
+    """The steps that suit the storage, until it is the other kind's turn."""
+    while True:
+        problem = start.point.problem
+        is_open = not problem.is_storage_forced and problem.solver.choice == "auto"
+        if problem.is_sparse:
+            steps, work = primal_dual(start, options), INTERIOR_STEP
+            is_open = is_open and _size(problem.model) <= TRIED_AGAIN
+        else:
+            steps, work = augmented_lagrangian(start, options), QP_STEP
+        if not (is_open and _has_choice(options)):
+            return (yield from steps)
+        for iterate in steps:
+            yield iterate
+            problem.solver.work += work
+            if _is_turn_over(problem):
+                break
+        else:
+            return None
+        point = problem.changed(is_sparse=not problem.is_sparse).at(iterate.point.x)
+        start = Iterate(point, np.zeros(problem.m), attempt=start.attempt)
 
 
-def _while_cheap(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
-    problem = start.point.problem
-    for iterate in augmented_lagrangian(start, options):
-        yield iterate
-        if _have_proved_dear(problem):
-            point = problem.changed(is_sparse=True).at(iterate.point.x)
-            return (yield from primal_dual(Iterate(point, np.zeros(problem.m)), options))
-    return None
+def _is_turn_over(problem: Problem) -> bool:
+    """QP steps go on until they have cost more than interior ones and their evaluations would."""
+    model, excess = problem.model, problem.solver.work - INTERIOR_RUN
+    if excess > 0:
+        excess -= _price(model) * min(model.objective.njev, MOST_SAVED)
+    if excess <= 0:
+        return False
+    is_interiors = int(math.log2(1 + excess / FIRST_TURN)) % 2 == 0
+    return problem.is_sparse != (is_interiors or _size(model) > TRIED_AGAIN)
 
 
-def _have_proved_dear(problem: Problem) -> bool:
-    excess = problem.solver.work - INTERIOR_RUN
-    return excess > 0 and excess > _price(problem.model) * problem.model.objective.nfev
+def _size(model: Model) -> int:
+    bounds = np.count_nonzero(np.isfinite([model.lower, model.upper])[:, model.free])
+    return model.free.size * (model.free.size + model.source.size + int(bounds))
 
 
 def _price(model: Model) -> float:
-    if any(f.jac is None for f in model.functions) or not has_sparse_derivatives(model):
+    if any(f.jac is None for f in model.functions):
+        return OPAQUE * model.free.size
+    if not has_sparse_derivatives(model):
         return OPAQUE
     is_complete = all(f.is_linear or f.hess is not None for f in model.functions)
     return WITH_HESSIANS if is_complete else WITH_SPARSE_JACOBIANS
 
 
-def _may_take_interior_steps(options: AugmentedLagrangianOptions) -> bool:
+def _has_choice(options: AugmentedLagrangianOptions) -> bool:
     return options.dense_option is None and options.multiplier_update == "second_order"
