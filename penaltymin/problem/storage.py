@@ -1,13 +1,13 @@
 """Decides between dense and sparse matrices."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import Matrix
+from ..arrays import Matrix, Vector
 from ..validation import LARGEST_DENSE
 from .functions import key_of
 from .model import Model
@@ -23,7 +23,7 @@ def is_better_sparse(model: Model, patterns: Iterable[Any]) -> bool:
     n = model.free.size
     if not SPARSE_FROM <= n <= LARGEST_DENSE:
         return n > LARGEST_DENSE
-    given = _derivatives_at_start(model)
+    given = [*_derivatives(model, model.x0)]
     patterns = [*patterns, *(f.sparsity for f in model.functions)]
     has_pattern = any(pattern is not None for pattern in patterns)
     if has_pattern or any(sparse.issparse(m) or isinstance(m, LinearOperator) for m in given):
@@ -32,15 +32,14 @@ def is_better_sparse(model: Model, patterns: Iterable[Any]) -> bool:
     return n > DENSE_UP_TO and (nonzeros < FULL * n**2 or model.source.size > n)
 
 
-def has_sparse_derivatives(model: Model) -> bool:
+def has_sparse_derivatives(model: Model, x: Vector) -> bool:
     """Whether a Jacobian or the objective's Hessian came as a sparse matrix."""
-    return any(map(sparse.issparse, _derivatives_at_start(model)))
+    return any(map(sparse.issparse, _derivatives(model, x)))
 
 
-def _derivatives_at_start(model: Model) -> list[Matrix]:
-    """The Jacobians and the objective's Hessian at x0, or else their patterns or None."""
-    key = key_of(model.x0)
-    given = [f.sparsity if f.jac is None else f.jacobian(model.x0, key) for f in model.functions]
+def _derivatives(model: Model, x: Vector) -> Iterator[Matrix]:
+    """The Jacobians, or else their patterns or None, and any Hessian of the objective."""
+    for function in model.functions:
+        yield function.sparsity if function.jac is None else function.jacobian(x, key_of(x))
     if model.objective.hess is not None:
-        given.append(model.objective.hessian(model.x0, np.ones(1)))
-    return given
+        yield model.objective.hessian(x, np.ones(1))

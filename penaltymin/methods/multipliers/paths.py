@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Vector
 from ...interface.method import Method
 from ...interface.options import Options
 from ...problem.model import Model
-from ...problem.problem import Problem
+from ...problem.problem import Point
 from ...problem.storage import has_sparse_derivatives
 from ...steps.iterate import Iterate, Steps
 from .algorithm_2 import AugmentedLagrangianOptions
@@ -43,7 +44,11 @@ class CheaperPath(Method):
         is_open = options.sparse_jacobian is None and options.qp_solver != "cvxopt"
         if not is_open or options.published or options.warm_start is not None:
             return False
-        return _has_choice(own) and _size(model) > TRIED_FIRST and _price(model) == WITH_HESSIANS
+        return (
+            _has_choice(own)
+            and _size(model) > TRIED_FIRST
+            and _price(model, model.x0) == WITH_HESSIANS
+        )
 
 
 def cheaper_path(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
@@ -61,7 +66,7 @@ def cheaper_path(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
         for iterate in steps:
             yield iterate
             problem.solver.work += work
-            if _is_turn_over(problem):
+            if _is_turn_over(iterate.point):
                 break
         else:
             return None
@@ -69,11 +74,12 @@ def cheaper_path(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
         start = Iterate(point, np.zeros(problem.m), attempt=start.attempt)
 
 
-def _is_turn_over(problem: Problem) -> bool:
+def _is_turn_over(point: Point) -> bool:
     """QP steps go on until they have cost more than interior ones and their evaluations would."""
+    problem = point.problem
     model, excess = problem.model, problem.solver.work - INTERIOR_RUN
     if excess > 0:
-        excess -= _price(model) * min(model.objective.njev, MOST_SAVED)
+        excess -= _price(model, point.user_x) * min(model.objective.njev, MOST_SAVED)
     if excess <= 0:
         return False
     is_interiors = int(math.log2(1 + excess / FIRST_TURN)) % 2 == 0
@@ -85,10 +91,10 @@ def _size(model: Model) -> int:
     return model.free.size * (model.free.size + model.source.size + int(bounds))
 
 
-def _price(model: Model) -> float:
+def _price(model: Model, x: Vector) -> float:
     if any(f.jac is None for f in model.functions):
         return OPAQUE * model.free.size
-    if not has_sparse_derivatives(model):
+    if not has_sparse_derivatives(model, x):
         return OPAQUE
     is_complete = all(f.is_linear or f.hess is not None for f in model.functions)
     return WITH_HESSIANS if is_complete else WITH_SPARSE_JACOBIANS

@@ -35,6 +35,8 @@ FLAT = 1e-6
 PROX = 0.1
 # The sum of the products that is negligible, and the share of a scale that counts, being a guess.
 GAP, TRUSTED = 1e-6, 1e-4
+# Where the objective's terms cancel, this share of them stands in for its value.
+CANCELLING = 0.03
 # A step shorter than this is not cut for its curvature, so damping would not help it.
 DAMPED_FROM = 1e-2
 
@@ -78,9 +80,9 @@ class InteriorDescent:
     def has_closed_gap(self) -> bool:
         """Whether all the products together are negligible. The verdict sees only the largest."""
         point, least = self.point, TRUSTED * largest(reach(self.point, TRUSTED))
-        variation = max(
-            abs(point.g).dot(abs(point.x)), min(abs(point.f), 1.0), least * min(self.scale, 1.0)
-        )
+        terms = abs(point.g).dot(abs(point.x))
+        value = min(abs(point.f), max(terms, 1.0))
+        variation = max(value, CANCELLING * terms, least * min(self.scale, 1.0))
         return self.state.gaps.dot(self.state.duals) <= GAP * variation or self.mu <= self.least_mu
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:

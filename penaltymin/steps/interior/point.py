@@ -32,8 +32,8 @@ class Barrier:
         self.far = FAR * np.maximum(abs(first), 1.0)
         # What the variables are expected to move, where the start shows that to exceed their sizes.
         self.least_sizes = np.zeros(problem.n)
-        # The rows that seem to leave no interior, as a complementarity does.
-        self.cramped = np.zeros(problem.m, bool)
+        # Rows that seem to leave no interior are relaxed by mu times this.
+        self.room = np.zeros(problem.m)
 
     def distances(self, x: Vector) -> Vector:
         return self.signs * (x[self.bounded] - self.limits)

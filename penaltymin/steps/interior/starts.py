@@ -21,7 +21,7 @@ PLAUSIBLE = 1e3
 MET, IGNORED = 1e-8, 1e20
 # Mehrotra's margin: these multiples of the worst overshoot of a limit, and of the longest move.
 PER_OVERSHOOT, PER_MOVE = 3.0, 0.3
-# His start is given up if it makes the violation of curved rows this many times worse.
+# His start is given up if it makes the violation of curved equalities this many times worse.
 MOST_WORSENING = 10.0
 
 
@@ -64,7 +64,7 @@ def resumed(barrier: Barrier, old: InteriorPoint, point: Point) -> InteriorPoint
     of_gaps = np.concatenate([of_variables[barrier.bounded], of_slacks])
     barrier.far = np.maximum(barrier.far, old.barrier.far * of_gaps)
     barrier.least_sizes = old.barrier.least_sizes * of_variables
-    barrier.cramped = old.barrier.cramped
+    barrier.room = old.barrier.room * (of_rows / of_objective)
     return InteriorPoint(barrier, point, old.slacks * of_slacks).with_duals(
         old.multipliers * (of_objective / of_rows), old.duals * (of_objective / of_gaps)
     )
@@ -103,8 +103,10 @@ def _mehrotras_start(state: InteriorPoint, system: NewtonSystem) -> InteriorPoin
     is_involved = abs(point.J).T @ linear.astype(float) > 0
     margin = is_involved * np.minimum(unit, (problem.upper - problem.lower) / 4)
     new = barrier.inside(clip(x, problem.lower + margin, problem.upper - margin))
-    bearable = MOST_WORSENING * max(unit, largest(state.rows))
-    if not (largest(new.violation[~linear]) <= bearable and new.differentiable):
+    # The margin drives apart the very variables whose product a curved inequality may limit.
+    worst, curved = largest(state.rows), new.violation * ~linear
+    is_bearable = largest(curved[:n_eq]) <= MOST_WORSENING * max(unit, worst)
+    if not (is_bearable and largest(curved[n_eq:]) <= worst and new.differentiable):
         return None
     barrier.least_sizes = margin
     slacks = np.maximum(np.where(linear[n_eq:], slacks, abs(new.c[n_eq:])), unit)

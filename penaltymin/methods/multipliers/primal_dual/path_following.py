@@ -25,8 +25,8 @@ LEAD, LEAST_FALL = 0.005, 0.2
 # Steps are given up when the line search needs a shorter one, or after a run of short ones.
 SHORTEST = 1e-4
 SHORT, SHORT_RUN = 0.02, 8
-# The first multipliers of curved equalities are a guess, and with them the first step's curvature.
-FIRST_REACH = 1.0
+# The first multipliers are a guess. Large ones make the curvature one too, so the step is cut short.
+LARGE_GUESS, FIRST_REACH = 10.0, 1.0
 NEGLIGIBLE = 1e-8
 NEARLY_FEASIBLE = 1e-6
 LARGEST_MULTIPLIER = 1e12
@@ -64,7 +64,9 @@ class PathFollowing:
         self._errors: deque[float] = deque(maxlen=4)
         self._filter: list[tuple[float, float]] = []
         self._first_violation = max(descent.state.violation, 1.0)
-        self._reach = REACH if descent.problem.linear[: descent.problem.n_eq].all() else FIRST_REACH
+        guessed = largest(descent.state.multipliers[: descent.problem.n_eq])
+        is_sure = guessed <= LARGE_GUESS * descent.scale or descent.problem.linear.all()
+        self._reach = REACH if is_sure else FIRST_REACH
         self._short_steps, self._is_still, self._mark = 0, False, _Mark()
 
     @property
