@@ -66,7 +66,7 @@ class Elements:
     def total(self, weights: Vector, diagonal: Vector) -> Matrix:
         """The weighted sum of the matrices, plus a diagonal."""
         values = np.concatenate([diagonal, self.entries * weights[self._owners]])
-        return self._pattern.filled(np.bincount(self._slots, values))
+        return self._pattern.filled(np.bincount(self._slots, values).astype(float, copy=False))
 
     def rescale(self, of_variables: Vector, of_functions: Vector) -> None:
         stretch = of_variables[self._variables]
@@ -74,7 +74,8 @@ class Elements:
         self.entries = self.entries * factors
 
     def _sums(self, per_place: Vector) -> Vector:
-        return np.bincount(self._functions, per_place, self._count)[self._functions]
+        sums = np.bincount(self._functions, per_place, self._count)
+        return sums[self._functions].astype(float, copy=False)
 
     def _lay_out_sum(self) -> None:
         n, variables = self._n, self._variables

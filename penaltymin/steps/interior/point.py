@@ -1,7 +1,6 @@
 """Points strictly inside the bounds, with slacks for the inequalities and a dual for each gap."""
 
 import numpy as np
-from scipy.linalg.blas import dasum
 
 from ...arrays import Vector, clip, largest
 from ...problem.problem import Point
@@ -133,5 +132,5 @@ class InteriorPoint:
 
 
 def total(values: Vector) -> float:
-    """The sum of the magnitudes."""
-    return dasum(values) if values.size else 0.0
+    """The sum of the magnitudes. BLAS's would round by their address, which runs do not repeat."""
+    return float(np.add.reduce(abs(values)))

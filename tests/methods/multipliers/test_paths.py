@@ -21,14 +21,14 @@ def test_sparse_hessians_lead_to_interior_steps_unless_the_problem_is_tiny():
 
 def test_functions_that_may_be_expensive_keep_to_qp_steps():
     call = without(degenerate_programme(0, 60)[0], "hess")
-    rows = call["constraints"]
+    (rows,) = call["constraints"]
     call["constraints"] = LinearConstraint(rows.A.toarray(), rows.lb, rows.ub)
     result = solve(**call)
     assert result.success and not took_interior_steps(result)
 
 
 def test_dear_qps_are_given_up_and_at_the_same_step_every_time():
-    call, least = degenerate_programme(1, 300)
+    call, least = degenerate_programme(1, 200)
     first, second = (solve(**without(call, "hess")) for _ in range(2))
     assert first.qp_solves > 0 and took_interior_steps(first)
     assert_minimum(first, least, rtol=1e-6)

@@ -25,7 +25,7 @@ LEAD, LEAST_FALL = 0.005, 0.2
 # Steps are given up when the line search needs a shorter one, or after a run of short ones.
 SHORTEST = 1e-4
 SHORT, SHORT_RUN = 0.02, 8
-# The first multipliers are a guess. Large ones make the curvature one too, so the step is cut short.
+# The first multipliers are a guess. Large ones make the curvature one too, and limit the step.
 LARGE_GUESS, FIRST_REACH = 10.0, 1.0
 NEGLIGIBLE = 1e-8
 NEARLY_FEASIBLE = 1e-6
