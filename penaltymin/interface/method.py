@@ -26,7 +26,7 @@ from .messages import explain
 from .observers import Observer, observers_for
 from .options import Options, parse_options
 from .rescue import Rescue, rescued, unstarted
-from .result import describe, remembered_hessian, subproblem_counts, variable_scales
+from .result import describe, note_accuracy, remembered_hessian, subproblem_counts, variable_scales
 from .start import check_kept, first_iterate, looks_sparse, manual_scales, warm_x
 
 
@@ -171,6 +171,7 @@ class Method:
         result = self.describe(final, run.nit)
         result.update(status=status, success=status == Status.SUCCESS, message=ended.reason)
         result.update(restarts=run.restarts, **subproblem_counts(run.first))
+        note_accuracy(result, final, run.accuracy)
         result.setdefault("hess", remembered_hessian(final))
         result.setdefault("x_scale", variable_scales(final))
         result.execution_time = time.monotonic() - began

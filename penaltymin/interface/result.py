@@ -65,6 +65,14 @@ def subproblem_counts(iterate: Iterate) -> dict[str, int]:
     return {"qp_solves": solver.solves, "cvxopt_solves": solver.cvxopt_solves}
 
 
+def note_accuracy(result: OptimizeResult, final: Iterate, accuracy: float) -> None:
+    """Give the result its `accuracy`, and say so if inexact functions have limited it."""
+    result.accuracy, problem = accuracy, final.point.problem
+    if result.success and (problem.noise is not None or problem.jac_error is not None):
+        cause = "Noise in the functions" if problem.noise is not None else "An inexact `jac`"
+        result.message += f" {cause} limits the accuracy of the objective to about {accuracy:.1e}."
+
+
 def remembered_hessian(iterate: Iterate) -> Matrix | None:
     """The secant model of the Lagrangian's Hessian in the caller's units, for a warm start."""
     matrix = None if iterate.hessian is None else iterate.hessian.remembered()

@@ -12,8 +12,8 @@ from ..problem.functions import key_of
 from ..problem.model import Model
 from ..problem.problem import Point, Problem
 from ..problem.reading import warn
-from ..problem.scaling.scales import ManualScales, provisional_scales, scales_at, start_sizes
-from ..problem.scaling.variable_sizes import rounding_residue
+from ..problem.scaling.first_scales import scaled_start
+from ..problem.scaling.scales import ManualScales, provisional_scales, start_sizes
 from ..problem.storage import is_better_sparse
 from ..steps.curvature.convexify import exceeds
 from ..steps.curvature.models import DefiniteSR1
@@ -25,6 +25,8 @@ from .options import Options
 
 # How far a start at which a derivative is not finite is moved, relative to the variables' sizes.
 NUDGE = 1e-4
+# The limits spare the start, so it is probed only if `maxfev` allows about this many gradients.
+PROBED_FROM = 5
 
 
 def first_iterate(
@@ -42,14 +44,11 @@ def first_iterate(
     problem.is_storage_forced = options.sparse_jacobian is not None
     if checkpoint is not None and (resumed := checkpoint.resumed(problem, options)):
         return resumed
-    point = _usable(problem.at_user(model.x0))
-    if manual.variables is None and (residue := rounding_residue(point, sizes)) is not None:
-        sizes = start_sizes(model, residue)
-        model.forget_differences()
-        problem = point.problem.changed(scales=provisional_scales(model, manual, sizes))
-        point = _usable(problem.at_user(model.x0))
-    problem = point.problem.changed(scales=scales_at(point, manual, sizes))
-    start = Iterate(problem.at_user(point.user_x), np.zeros(problem.m))
+    may_probe = options.maxfev is None or options.maxfev > PROBED_FROM * (problem.n + 10)
+    if options.published:
+        problem, may_probe = problem.changed(scales=replace(problem.scales, origin=None)), False
+    point = scaled_start(_usable(problem.at_user(model.x0)), manual, _usable, may_probe)
+    start = Iterate(point, np.zeros(problem.m))
     if options.warm_start is not None:
         _warm_up(start, options.warm_start)
     return start

@@ -25,6 +25,8 @@ class Scales:
     variables: Vector
     objective: float
     rows: Vector
+    # Where each variable is counted from, in the caller's units, if any is not from zero.
+    origin: Vector | None = None
 
 
 @dataclass(eq=False)
@@ -40,6 +42,7 @@ class Problem:
     is_sparse: bool = False
     # Measured noise in the caller's units: in the objective, then in each row.
     noise: Vector | None = None
+    jac_error: Vector | None = None  # in each entry of the Lagrangian's gradient, likewise
     solver: SubproblemSolver = field(default_factory=SubproblemSolver)
     is_storage_forced: bool = False  # otherwise a method may change `is_sparse`
 
@@ -163,7 +166,7 @@ class Point:
         if name in ("g", "J", "user_jacobians"):
             self._differentiate()
         elif name == "sizes":
-            self.sizes = np.maximum(abs(self.x), ONE)
+            self.sizes = np.maximum(self.extents, ONE)
         else:
             raise AttributeError(name)
         return self.__dict__[name]
@@ -177,11 +180,27 @@ class Point:
         return is_finite(self.g) and is_finite(entries)
 
     @property
+    def extents(self) -> Vector:
+        """How far each variable is from its origin, or from zero if that is nearer."""
+        scales = self.problem.scales
+        if scales.origin is None:
+            return abs(self.x)
+        return np.minimum(abs(self.x), abs(self.x - scales.origin / scales.variables))
+
+    @property
     def user_sizes(self) -> Vector:
         return abs(self.problem.to_user(self.sizes))
 
     def lagrangian_gradient(self, multipliers: Vector) -> Vector:
         return self.g + self.J.T.dot(multipliers)
+
+    def planes(self) -> tuple[Matrix, Vector]:
+        """The gradient of each smooth piece of the objective, and how far below f that lies."""
+        return self.g[None], np.zeros(1)
+
+    def seen_like(self, other: "Point") -> "Point":
+        """The point with its objective's pieces weighted as another's are."""
+        return self
 
     def noise(self, multipliers: Vector) -> float:
         """The likely rounding error in f + multipliers'c."""

@@ -72,7 +72,7 @@ def _restored(run: Run, start: Point) -> tuple[Point, bool]:
         run.check_limits()
         if run.verdict.is_feasible(residuals):
             break
-    return iterate.point, residuals.infeasibility < NEARLY_FEASIBLE
+    return iterate.point, residuals.excess < NEARLY_FEASIBLE
 
 
 def _violation(point: Point) -> float:

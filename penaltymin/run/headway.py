@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from ..arrays import largest
 from ..steps.iterate import Iterate
 from ..steps.restoration import is_violation_stationary
@@ -13,6 +15,7 @@ INFEASIBLE_PATIENCE = 3
 EXAMINE_AFTER = 6
 # Growth of the variables, over their size at the start, that marks an unbounded problem.
 RUNAWAY = 1e10
+BLURRED = 1e-6  # as a share of the variables' sizes
 
 
 class Headway:
@@ -32,7 +35,8 @@ class Headway:
         point, violation = iterate.point, iterate.point.worst_violation
         error = max(iterate.error, violation)
         self._idle += 1
-        if residuals.infeasibility < 1e-4 and point.f < self._objective - 1e-9 * abs(point.f):
+        least_fall = 1e-9 * abs(point.f) + 1e-12 * residuals.objective_magnitude
+        if residuals.infeasibility < 1e-4 and point.f < self._objective - least_fall:
             self._objective, self._idle = point.f, 0
         if residuals.infeasibility > 1e-10 and violation < PROGRESS * self._violation:
             self._violation, self._idle = violation, 0
@@ -40,16 +44,27 @@ class Headway:
             self._error, self._idle = error, 0
         return self._idle > self.patience or (
             self._idle > INFEASIBLE_PATIENCE
-            and residuals.infeasibility > NEARLY_FEASIBLE
+            and residuals.excess > NEARLY_FEASIBLE
             and is_violation_stationary(point, 1e-3)
         )
+
+
+def is_short_of_digits(old: Iterate, new: Iterate) -> bool:
+    """Whether steps have come near to those of forward differences, and have stopped helping."""
+    problem = new.point.problem
+    if not problem.has_forward_differences or old.point.problem is not problem:
+        return False
+    length = largest((new.point.x - old.point.x) / new.point.sizes)
+    return 0 < length < BLURRED and new.error > old.error / 2
 
 
 def has_run_away(first: Iterate, iterate: Iterate) -> bool:
     """Whether the variables have grown without limit."""
     start, point = first.point, iterate.point
-    growth = point.problem.scales.variables / start.problem.scales.variables
-    return largest(point.x * growth) > RUNAWAY * largest(start.sizes)
+    model, units = point.problem.model, point.problem.scales.variables
+    is_unlimited = np.isinf(np.where(point.x > 0, point.problem.upper, point.problem.lower))
+    first_sizes = np.maximum(start.user_sizes, abs(start.user_x))[model.free]
+    return largest(point.x * units * is_unlimited) > RUNAWAY * max(largest(first_sizes), 1.0)
 
 
 def is_unbounded(first: Iterate, iterate: Iterate, residuals: Residuals) -> bool:

@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..steps.iterate import Iterate
 from ..verdict.verdict import Residuals, Verdict
 from .status import Status
@@ -44,8 +42,7 @@ class Run:
         self.verdict, self.limits, self.watchers = verdict, limits, watchers
         self.first = self.current = self.best = start
         self.nit = self.restarts = 0
-        # The greatest size of each slope of f so far, in the caller's units.
-        self.steepest = np.zeros(start.point.x.size)
+        self.accuracy = math.inf  # of the objective at a success, in the caller's units
         self._maxiter = DEFAULT_MAXITER if limits.maxiter is None else limits.maxiter
         self._deadline = math.inf
         self._best_rank = math.inf, math.inf
@@ -65,8 +62,6 @@ class Run:
         """Take note of an iterate. Only one at a new point counts as an iteration."""
         is_step = iterate.point.key != self.current.point.key
         self.current = iterate
-        slopes = abs(iterate.point.g) / iterate.point.problem.gradient_factors
-        self.steepest = np.maximum(self.steepest, slopes)
         residuals = self.verdict.measure(iterate)
         rank = self._rank(iterate, residuals)
         if rank <= self._best_rank or iterate.point.key == self.best.point.key:

@@ -32,6 +32,16 @@ class Iterate:
     _error: float | None = field(default=None, init=False, repr=False)
 
     @property
+    def smooth_point(self) -> Point:
+        """The point with the objective, if it has pieces, as their weighted sum."""
+        return self.point
+
+    @property
+    def gap(self) -> float:
+        """How far that sum lies below the objective."""
+        return 0.0
+
+    @property
     def error(self) -> float:
         if self._error is None:  # cached_property takes a lock that all threads share
             self._error = kkt_error(self.point, self.multipliers)

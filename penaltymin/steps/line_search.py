@@ -88,7 +88,8 @@ def search(
             found = None if corrected is None else accepted(corrected, merit_at(merit, corrected))
         if found is not None:
             return found, length
-        noise = 0.0
+        if point.problem.noise is None:
+            noise = 0.0
         length *= _cut(value - start, length * slope)
         if point.problem.has_forward_differences and length * size < UNGUIDED:
             return None

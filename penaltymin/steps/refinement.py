@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import largest
-from ..problem.derivatives.noise import gradient_error
+from ..problem.derivatives.errors import gradient_error
 from ..problem.problem import Point
 from ..subproblems.quadratic import QuadraticProgram, Solution
 from .line_search import moved

@@ -1,27 +1,22 @@
-"""The functions' magnitudes at the points that a run has recently passed."""
+"""How much the functions vary near a point, which is what a claim's errors are compared with."""
 
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Vector, clip, largest
+from ..arrays import TINY, Vector, largest
 from ..problem.problem import Point, Scales
-from ..problem.scaling.magnitudes import NEARBY, Magnitudes, magnitudes, slopes_towards
+from ..problem.scaling.magnitudes import NEARBY, secants
 
 LANDMARKS = 20
-VALUE_FACTOR, LENT = 100.0, 1e-3
+# The objective is believed to vary by this multiple of its value, or by this share of its slopes.
+VALUE_FACTOR, SLOPE_SHARE = 10.0, 1e-3
 
 
-def lent(point: Point, nearby: float) -> float:
-    """How much of the objective's magnitude nearby may stand in for the point's own.
-
-    A steep valley's walls look just like a vanishing gradient, except that f stays large, so it
-    counts fully only as far as f is that size. Where f vanishes too, a share must serve. After a
-    distant start even that is vast, so one of the caller's units caps it, which only tightens.
-    """
-    least = min(LENT * nearby, 1 / point.problem.scales.objective)
-    return max(min(nearby, VALUE_FACTOR * abs(point.f)), least)
+class Magnitudes(NamedTuple):
+    objective: float
+    rows: Vector
 
 
 class Landmark(NamedTuple):
@@ -29,57 +24,63 @@ class Landmark(NamedTuple):
     seen: Magnitudes
 
 
+def credible(point: Point, variation: float) -> float:
+    """How much of a variation of the objective may excuse an error.
+
+    A price on a slack or the wall of a valley is steep, yet says nothing of the rest. So slopes
+    count fully only as far as f itself is that large. Where f vanishes a share of them must serve,
+    up to one of the caller's units.
+    """
+    least = min(SLOPE_SHARE * variation, 1 / point.problem.scales.objective)
+    return max(min(variation, VALUE_FACTOR * abs(point.f)), least) + TINY
+
+
 class Neighbourhood:
-    """Follows a run, remembering the magnitudes at the points it has recently passed."""
+    """Follows a run. Where a gradient vanishes, its size at points nearby stands in for it."""
 
     def __init__(self, scales: Scales) -> None:
         self._scales = scales
         self._landmarks: deque[Landmark] = deque(maxlen=LANDMARKS)
-        self._left_behind: Landmark | None = None  # the last that proved too far away
+        self._is_surveyed = False
 
     def visit(self, point: Point) -> Magnitudes:
         """The larger of the point's own magnitudes and those at the oldest nearby landmark."""
         if point.problem.scales is not self._scales:
             self._convert(point.problem.scales)
-        own, landmarks = magnitudes(point), self._landmarks
+        own = Magnitudes(largest(point.g * point.sizes), abs(point.J).dot(point.sizes) + TINY)
+        landmarks, left = self._landmarks, None
         while landmarks and (distance := _distance(point, landmarks[0].x)) > NEARBY:
-            self._left_behind = landmarks.popleft()
+            left, self._is_surveyed = landmarks.popleft(), False
         if not landmarks:
+            if left is not None:  # one long step may end on a zero of the gradient
+                between = SLOPE_SHARE * left.seen.objective * (NEARBY / distance) ** 3
+                own = Magnitudes(max(own.objective, between), own.rows)
             landmarks.append(Landmark(point.x, own))
             return own
         oldest = landmarks[0].seen
         if (distance if len(landmarks) == 1 else _distance(point, landmarks[-1].x)) > NEARBY / 10:
             landmarks.append(Landmark(point.x, own))
-        objective = max(own.objective, lent(point, oldest.objective))
-        return Magnitudes(objective, np.maximum(own.rows, oldest.rows))
+        return Magnitudes(max(own.objective, oldest.objective), np.maximum(own.rows, oldest.rows))
 
-    def survey(self, point: Point, wanted: float) -> bool:
-        """After one long step onto a zero of the gradient, make a landmark on the way back.
-
-        It costs an evaluation, so it is done once, and only if the `wanted` magnitude is plausible.
-        """
-        far, (x, own) = self._left_behind, self._landmarks[0]
-        if far is None or len(self._landmarks) > 1 or not wanted < far.seen.objective * NEARBY:
+    def survey(self, point: Point) -> bool:
+        """Spend one evaluation on the magnitudes here, unless that has been done."""
+        if self._is_surveyed:
             return False
-        self._left_behind = None
-        share = NEARBY / max(_distance(point, far.x), NEARBY)
-        problem = point.problem
-        near = problem.at(clip(point.x + share * (far.x - point.x), problem.lower, problem.upper))
-        slope = min(slopes_towards(point, near, NEARBY).objective, far.seen.objective)
-        self._landmarks[0] = Landmark(x, Magnitudes(max(own.objective, slope), own.rows))
+        self._is_surveyed, (x, seen), slopes = True, self._landmarks[0], secants(point)
+        seen = Magnitudes(max(seen.objective, slopes[0]), np.maximum(seen.rows, slopes[1:]))
+        self._landmarks[0] = Landmark(x, seen)
         return True
 
     def _convert(self, new: Scales) -> None:
         old, self._scales = self._scales, new
         shrink, rows = old.variables / new.variables, old.rows / new.rows
         objective = old.objective / new.objective
-
-        def converted(mark: Landmark) -> Landmark:
-            seen = Magnitudes(mark.seen.objective * objective, mark.seen.rows * rows)
-            return Landmark(mark.x * shrink, seen)
-
-        self._landmarks = deque(map(converted, self._landmarks), LANDMARKS)
-        self._left_behind = self._left_behind and converted(self._left_behind)
+        if largest(shrink) > 1:  # what was nearby is so no longer
+            self._landmarks.clear()
+            self._is_surveyed = False
+        for index, (x, seen) in enumerate([*self._landmarks]):
+            seen = Magnitudes(seen.objective * objective, seen.rows * rows)
+            self._landmarks[index] = Landmark(x * shrink, seen)
 
 
 def _distance(point: Point, x: Vector) -> float:

@@ -1,105 +1,118 @@
-"""The one test of success, the same for every method and in any units."""
+"""The one test of success. A point first makes a claim, which must then survive a refutation.
 
+The claim is cheap and is measured in the run's scales, so it can be wrong. The refutation uses
+those scales only to be stricter.
+"""
+
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import EPS, TINY, Vector, highest, largest
-from ..problem.derivatives.noise import gradient_error, row_noise
-from ..problem.optimality import complementarity, stationarity
+from ..problem.derivatives.errors import gradient_error, row_noise, value_errors
+from ..problem.optimality import kkt_error
 from ..problem.problem import Point, Problem
-from ..problem.scaling.magnitudes import magnitudes, reach, secants
+from ..problem.scaling.magnitudes import NEARBY
 from ..steps.iterate import Iterate
-from .gradient_hull import hull_of_gradients, nearest_multipliers
-from .neighbourhood import LENT, Neighbourhood, lent
+from .allowance import FALL_SHARE, LOOSEST_SHARE, Allowance
+from .linear_model import LinearModel
+from .neighbourhood import Neighbourhood, credible
+from .walk import Refutation, refutation
 
-PROBE = 1e-2
-# A value below this share of the slopes around it is zero.
-ZERO = 1e-12
-# At a pole, a row changes over the probe by about its own value.
-POLE = 1e-2 * PROBE
-CLEARLY_INFEASIBLE = 1e-4  # beyond what better differences could mend
-# A function's magnitude is believed without proof up to this many times its scale at the start.
-MOST_GROWTH = 1e4
 NEARLY_FEASIBLE = 1e-6
-# The most that inexact derivatives may excuse, relative to the gradient.
-MOST_EXCUSED = 2e-4
-# The most that measured noise may excuse, relative to a row's scale at the start. Samples taken
-# near a pole scatter without limit.
-MOST_NOISE = 1e-2
-# A row that has grown vast on a drift towards infinity must be met this much more closely.
-DRIFTED = 1e-4
+# The most that inexact derivatives may excuse, relative to the objective's variation: those of
+# functions taken to be exact, and of those whose noise has been measured.
+ERRORS = 10.0  # the largest of many roundings may be this many times the likely one
+MOST_EXCUSED, MOST_EXCUSED_BY_NOISE = 2e-4, 5e-2
+# A row's magnitude counts for no more than this many of the caller's units, or than a move by that
+# many, since a distant origin or a pole can make it as large as it likes.
+MOST_UNITS = 100.0
+# The most that rounding and measured noise may excuse, relative to a row's scale at the start.
+ROUNDINGS, MOST_ROUNDING, MOST_NOISE = 30.0, 1e-4, 1e-2
+# For a run that can do no better, this share of the slopes nearby counts whatever f's value is,
+# and all of them if f is zero to the second.
+STUCK_SHARE, ZERO = 1e-4, 1e-10
+# Evidence comes from the latest points, and from some older ones at each doubling of their number.
+REMEMBERED, REMEMBERED_SPARSE, MILESTONES = 5, 2, 3
 
 
 @dataclass(slots=True)
 class Residuals:
-    """Relative errors: in stationarity and complementarity, and in the worst row."""
+    """Relative errors. `excess` is the violation again, by a measure that no origin can loosen."""
 
     optimality: float
     infeasibility: float
+    excess: float
     objective_magnitude: float
 
 
 class Verdict:
-    """Measures errors against how much each function varies near the point."""
-
     def __init__(self, problem: Problem, optimality: float, feasibility: float) -> None:
-        self.optimality_tolerance = optimality
-        self.feasibility_tolerance = feasibility
-        self._first_scales = problem.scales
-        self._neighbourhood = Neighbourhood(problem.scales)
+        self.optimality_tolerance, self.feasibility_tolerance = optimality, feasibility
+        self._first_scales, self._neighbourhood = problem.scales, Neighbourhood(problem.scales)
+        self._earlier: deque[Point] = deque(maxlen=1 + REMEMBERED)
+        self._milestones: deque[Point] = deque(maxlen=MILESTONES)
+        self._count = 0
+        self._share, self._nearby = FALL_SHARE, 0.0
 
     def measure(self, iterate: Iterate) -> Residuals:
         """The residuals of the run's next iterate."""
-        point, neighbourhood = iterate.point, self._neighbourhood
-        residuals = self._residuals(iterate, *neighbourhood.visit(point))
-        if self.is_feasible(residuals) and not self.is_met(residuals):
-            wanted = iterate.error / (self.optimality_tolerance + TINY)
-            if neighbourhood.survey(point, wanted):
-                return self._residuals(iterate, *neighbourhood.visit(point))
+        point, earlier = iterate.point, self._earlier
+        if earlier and earlier[0].key == point.key:
+            earlier.popleft()
+        elif point.problem.is_sparse and len(earlier) > REMEMBERED_SPARSE:
+            earlier.pop()
+        earlier.appendleft(point)
+        self._count += 1
+        if (
+            self._count.bit_count() == 1
+            and self._count > REMEMBERED
+            and not point.problem.is_sparse
+        ):
+            self._milestones.appendleft(point)
+        residuals = self._residuals(iterate)
+        is_short = self.is_feasible(residuals) and not self.is_met(residuals)
+        if is_short and self._may_be_steep_nearby(iterate) and self._neighbourhood.survey(point):
+            return self._residuals(iterate)
         return residuals
 
     def is_feasible(self, residuals: Residuals) -> bool:
-        return residuals.infeasibility <= self.feasibility_tolerance
+        return residuals.excess <= self.feasibility_tolerance
 
     def is_met(self, residuals: Residuals) -> bool:
+        """Whether the point may claim success."""
         return self.is_feasible(residuals) and residuals.optimality <= self.optimality_tolerance
+
+    def refute(self, iterate: Iterate) -> Refutation | None:
+        """A fall that is not negligible, if one can be found from the point last measured."""
+        point, allowance = iterate.smooth_point, self.allowance(iterate)
+        earlier = [*self._earlier, *self._milestones][1:]
+        return refutation(point, iterate.multipliers, iterate.gap, allowance, earlier)
+
+    def allowance(self, iterate: Iterate) -> Allowance:
+        point, tolerance = iterate.point, self.optimality_tolerance
+        return Allowance.at(point, iterate.multipliers, self._nearby, tolerance, self._share)
+
+    def loosen(self, factor: float = np.inf) -> None:
+        """Give up some of the margin against narrow valleys, for a run that cannot afford it."""
+        self._share = min(factor * self._share, LOOSEST_SHARE)
 
     def settle_for(self, residuals: Residuals) -> None:
         """Accept this much error from now on, because the caller's `ftol` allows it."""
         self.optimality_tolerance = max(self.optimality_tolerance, 2 * residuals.optimality)
 
     def examine(self, iterate: Iterate) -> tuple[Iterate, Residuals]:
-        """Measure a point where the method stopped, sparing no evaluations.
-
-        It probes the functions' magnitudes, fits the multipliers afresh, and looks for a kink.
-        """
-        point = iterate.point
-        objective, rows = self._neighbourhood.visit(point)
-        residuals = self._residuals(iterate, objective, rows)
-        if not self.is_feasible(residuals):
-            rows = np.maximum(rows, secants(point, PROBE).rows)
-            residuals = self._residuals(iterate, objective, rows)
+        """Measure a point where the method stopped, with more probes and fresh multipliers."""
+        residuals = self.measure(iterate)
+        if not self.is_met(residuals):
+            self._neighbourhood.survey(iterate.point)
+            residuals = self._residuals(iterate, is_stuck=True)
         if self.is_met(residuals) or not self.is_feasible(residuals):
             return iterate, residuals
-        refitted = replace(iterate, multipliers=nearest_multipliers(iterate, objective))
+        refitted = replace(iterate, multipliers=_nearest_multipliers(iterate, self._nearby))
         iterate = min(iterate, refitted, key=lambda candidate: candidate.error)
-        downhill = -point.lagrangian_gradient(iterate.multipliers)
-        walls = secants(point, PROBE, downhill).objective
-        # Far out along a valley, any value is small beside the walls.
-        at_first = self._first_scales.objective / point.problem.scales.objective
-        is_zero = abs(point.f) < ZERO * min(walls, MOST_GROWTH * at_first)
-        objective = max(objective, walls if is_zero else lent(point, walls))
-        residuals = self._residuals(iterate, objective, rows)
-        if _error_near_origin(iterate) <= self.optimality_tolerance:
-            residuals.optimality = 0.0
-        elif not self.is_met(residuals):
-            # A valley's walls can dwarf a slope along its floor that still changes f itself.
-            enough = self.optimality_tolerance * max(lent(point, objective), LENT * objective)
-            hull = hull_of_gradients(iterate, objective, enough)
-            if hull is not None:
-                iterate, residuals.optimality = replace(iterate, multipliers=hull), 0.0
-        return iterate, residuals
+        return iterate, self._residuals(iterate, is_stuck=True)
 
     def first_violation(self, point: Point) -> float:
         """The worst violation in the scales that the run began with."""
@@ -108,41 +121,73 @@ class Verdict:
             return point.worst_violation
         return largest(point.violation * (scales.rows / first.rows))
 
-    def _residuals(self, iterate: Iterate, objective: float, rows: Vector) -> Residuals:
-        point = iterate.point
-        error, violation = iterate.error, abs(point.violation)
-        if error <= (self.optimality_tolerance + MOST_EXCUSED) * objective:
-            excused = gradient_error(point, iterate.multipliers)
-            error = max(error - min(excused, MOST_EXCUSED * objective), 0.0)
-        noise = row_noise(point)
-        if point.problem.noise is not None:
-            noise = np.minimum(noise, MOST_NOISE * self._first_rows(point))
-        violation -= noise
-        infeasibility = highest(violation / rows)
-        is_excused = 0 < infeasibility <= max(self.feasibility_tolerance, NEARLY_FEASIBLE)
-        if is_excused and self.first_violation(point) > CLEARLY_INFEASIBLE:
-            infeasibility = highest(violation / np.minimum(rows, self._credible_rows(point)))
-        return Residuals(error / objective, max(infeasibility - 4 * EPS, 0.0), objective)
+    def _residuals(self, iterate: Iterate, is_stuck: bool = False) -> Residuals:
+        point, problem, error = iterate.point, iterate.point.problem, iterate.error
+        self._nearby, rows = self._neighbourhood.visit(point)
+        objective = credible(point, self._nearby)
+        if is_stuck:
+            within_unit = min(self._nearby, 1 / problem.scales.objective)
+            is_zero = abs(point.f) < ZERO * within_unit
+            objective = max(objective, STUCK_SHARE * self._nearby, within_unit * is_zero)
+        if problem.scales.origin is not None:  # x itself is rounded, which curvature magnifies
+            error -= min(100 * EPS * largest(point.x / point.sizes) * self._nearby, error)
+        is_inexact = problem.noise is not None or problem.jac_error is not None
+        most = (MOST_EXCUSED_BY_NOISE if is_inexact else MOST_EXCUSED) * objective
+        if (
+            self.optimality_tolerance * objective / 20
+            < error
+            <= self.optimality_tolerance * objective + most
+        ):
+            error = max(
+                error
+                - min(
+                    (1 if is_inexact else ERRORS) * gradient_error(point, iterate.multipliers), most
+                ),
+                0.0,
+            )
+        violation = abs(point.violation)
+        infeasibility = excess = highest(violation / rows)
+        if 0 < infeasibility < NEARLY_FEASIBLE or is_inexact or problem.model.has_fixed:
+            infeasibility, excess = self._beyond_rounding(point, violation, rows)
+        return Residuals(error / objective, infeasibility, excess, objective)
 
-    def _credible_rows(self, point: Point) -> Vector:
-        """The most that may excuse a violation which would have been plain at the start.
+    def _beyond_rounding(
+        self, point: Point, violation: Vector, rows: Vector
+    ) -> tuple[float, float]:
+        scales, slopes = point.problem.scales, abs(point.J)
+        first, noise = self._first_scales.rows / scales.rows, row_noise(point)
+        rounding = ROUNDINGS * (value_errors(point)[1:] - noise)
+        is_measured = point.problem.noise is not None
+        violation = violation - (np.minimum(noise, MOST_NOISE * first) if is_measured else noise)
+        moves = np.minimum(point.sizes, MOST_UNITS / scales.variables)
+        share = (slopes.dot(moves) + TINY) / (slopes.dot(point.sizes) + TINY)
+        strict = np.minimum(share * rows, MOST_UNITS / scales.rows)
+        excess = (violation - np.minimum(rounding, MOST_ROUNDING * first)) / strict
+        return highest((violation - rounding) / rows), highest(excess)
 
-        Near a pole, slopes hold over no distance, and they multiply the stand-in for a variable at
-        zero. So the row must vary that much with the variables' own values, and over a probe.
-        """
-        own = DRIFTED * abs(point.J).dot(abs(point.x))
-        probed = secants(point, PROBE).rows * max(POLE / (self.feasibility_tolerance + TINY), 100)
-        proven = np.where(probed > 0, np.minimum(own, probed), own)
-        return np.maximum(proven, MOST_GROWTH * self._first_rows(point))
+    def _may_be_steep_nearby(self, iterate: Iterate) -> bool:
+        """Whether the last step, if there is one, suggests slopes that would pass the point."""
+        point, wanted = iterate.point, iterate.error / (self.optimality_tolerance + TINY)
+        if not wanted < credible(point, np.inf):
+            return False
+        if len(self._earlier) < 2 or (last := self._earlier[1]).problem is not point.problem:
+            return True
+        distance = largest((point.x - last.x) / point.sizes) + TINY
+        slope = NEARBY * largest((point.g - last.g) * point.sizes) / distance
+        return wanted < credible(point, slope)
 
-    def _first_rows(self, point: Point) -> Vector:
-        """The rows' scales at the start, in the point's scales."""
-        return self._first_scales.rows / point.problem.scales.rows
 
-
-def _error_near_origin(iterate: Iterate) -> float:
-    """The relative KKT error over moves as small as the point itself."""
-    point, multipliers = iterate.point, iterate.multipliers
-    gradient, sizes = point.lagrangian_gradient(multipliers), reach(point, 1.0)
-    error = max(stationarity(point, gradient, sizes), complementarity(point, multipliers))
-    return error / magnitudes(point).objective
+def _nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
+    """The multipliers that leave the least error in stationarity and complementarity."""
+    point, problem = iterate.smooth_point, iterate.point.problem
+    if not (problem.m and point.g.any()):
+        return np.zeros(problem.m)
+    limits = problem.floor, problem.lower - point.x, problem.upper - point.x
+    fits = [iterate.multipliers * problem.is_sparse]
+    # The second fit removes the softness of the first, which nearly dependent rows need.
+    for _ in range(2 - problem.is_sparse):
+        model = LinearModel(
+            point.g[None], np.zeros(1), point.c - point.violation, point.J, *limits, fits[-1]
+        )
+        fits.append(model.solve(point.sizes, magnitude + TINY).multipliers)
+    return min(fits[1:], key=lambda fit: kkt_error(point, fit) + gradient_error(point, fit))

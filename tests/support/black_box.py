@@ -73,7 +73,9 @@ class Recorded:
 
     @property
     def repeats(self):
-        return self.calls - len({point.tobytes() for point in self.points})
+        """The last call is at the answer, which it may have to repeat."""
+        earlier = self.points[:-1]
+        return len(earlier) - len({point.tobytes() for point in earlier})
 
     def stayed_within(self, lower, upper):
         points = np.real(self.points)

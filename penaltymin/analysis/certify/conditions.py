@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import EPS, Mask, Vector, clip, largest
-from ...problem.derivatives.noise import gradient_error
+from ...problem.derivatives.errors import gradient_error
 from ...problem.problem import Point
 from .nearby_limits import Limits
 from .quadratic_model import CORRECTIONS, ROUNDING, Estimate, Local

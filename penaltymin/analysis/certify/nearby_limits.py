@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Mask, Matrix, Vector
-from ...problem.derivatives.noise import row_noise
+from ...problem.derivatives.errors import row_noise
 from ...problem.problem import Point
 from ..wording import bound_name
 

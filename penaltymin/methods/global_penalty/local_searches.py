@@ -44,7 +44,7 @@ class Visit:
         point, state = iterate.point, None
         if in_full:
             state = describe(iterate, 0)
-            state.update(hess=None, x_scale=variable_scales(iterate))
+            state.update(accuracy=np.inf, hess=None, x_scale=variable_scales(iterate))
         total = float(abs(point.violation).dot(point.problem.scales.rows))
         is_feasible = point.worst_violation <= NEARLY_FEASIBLE
         return cls(point.user_x, point.user_f, total, is_feasible, state)

@@ -53,6 +53,10 @@ class WeightedIterate(Iterate):
     weights: Vector = field(kw_only=True)
 
     @cached_property
+    def smooth_point(self) -> Point:
+        return self.point.weighted(self.weights)
+
+    @cached_property
     def gap(self) -> float:
         """How far the weighted pieces lie below the maxima."""
         return float(self.weights.dot(self.point.problem.groups.gaps(self.point.pieces)))
@@ -60,7 +64,7 @@ class WeightedIterate(Iterate):
     @cached_property
     def error(self) -> float:
         """Zero when 0 lies in the hull of the gradients of the pieces that are largest."""
-        return max(kkt_error(self.point.weighted(self.weights), self.multipliers), self.gap)
+        return max(kkt_error(self.smooth_point, self.multipliers), self.gap)
 
 
 class PrintedMinimax(PrintedDescent):

@@ -27,6 +27,17 @@ class PiecewisePoint(Point):
         view._weigh(weights)
         return view
 
+    def planes(self) -> tuple[Matrix, Vector]:
+        """One for each piece, with the other groups under their weights."""
+        groups, mean = self.problem.groups, self.g
+        weighted = self.objective_weights[:, None] * self.piece_gradients
+        of_groups = np.zeros((groups.of_piece.max() + 1, mean.size))
+        np.add.at(of_groups, groups.of_piece, weighted)
+        return mean - of_groups[groups.of_piece] + self.piece_gradients, groups.gaps(self.pieces)
+
+    def seen_like(self, other: Point) -> Self:
+        return self.weighted(other.objective_weights)
+
     def _objective(self, values: Vector) -> float:
         self.pieces = values / self.problem.scales.objective
         total = self.problem.groups.total(values)

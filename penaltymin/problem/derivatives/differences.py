@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import EPS, Matrix, Vector
+from ...arrays import EPS, TINY, Matrix, Vector
 from ..functions import Function, key_of
 from ..model import Model
 from .colouring import Colouring
@@ -29,11 +29,28 @@ class Differences:
     absolute_step: Any = None
     relative_step: Any = None
     noise: float = EPS  # in the functions' values, relative to how much they vary
+    quiet: frozenset[str] = frozenset()  # the labels of the functions that have none
     hessian_colouring: Colouring | None = None
     prefetcher: Prefetcher | None = None
 
     def scheme_of(self, function: Function) -> str:
         return function.scheme or self.scheme
+
+    def noise_of(self, function: Function) -> float:
+        return max(EPS if function.label in self.quiet else self.noise, function.precision)
+
+    def plan_of(self, function: Function) -> tuple[Any, ...]:
+        """Functions with the same plan take the same steps."""
+        return self.scheme_of(function), self.noise_of(function), id(function.relative_step)
+
+    def carry_over(self, model: Model, old: bytes, new: bytes, with_given: bool) -> None:
+        """Let the derivatives at one point serve another that is too near to change them."""
+        for function in model.functions:
+            plan = self.scheme_of(function), self.noise
+            if (known := function.jacobians.get((old, *plan))) is not None:
+                function.jacobians.keep((new, *plan), known, model.x0)
+            if with_given and (known := function.jacobians.get(old)) is not None:
+                function.jacobians.keep(new, known, model.x0)
 
     def steps(self, function: Function, sizes: Vector, x: Vector | None = None) -> Vector:
         """The step in each of the caller's variables, given their typical sizes."""
@@ -43,7 +60,11 @@ class Differences:
             return np.maximum(np.abs(relative), self._least_step(function)) * reach
         if self.absolute_step is not None:
             return np.maximum(np.abs(self.absolute_step), self._least_step(function) * sizes)
-        return max(self.noise, function.precision) ** STEP_POWER[self.scheme_of(function)] * sizes
+        # A variable far from its origin is itself rounded more coarsely than its size suggests.
+        noise = np.maximum(
+            self.noise_of(function), 0.0 if x is None else EPS * abs(x) / (sizes + TINY)
+        )
+        return noise ** STEP_POWER[self.scheme_of(function)] * sizes
 
     def jacobians(self, model: Model, x: Vector, key: bytes, sizes: Vector) -> list[Matrix]:
         """Every function's Jacobian.
@@ -84,7 +105,7 @@ class Differences:
         jobs: list[Job] = []
         for function in functions:
             scheme = self.scheme_of(function) if central_steps is None else "central"
-            plan = scheme, function.precision, id(function.relative_step), function.colouring
+            plan = scheme, self.plan_of(function), function.colouring
             if plan not in sweeps:
                 steps = self.steps(function, sizes, x) if central_steps is None else central_steps
                 sweeps[plan] = first_sweep(model, x, steps, scheme, function.colouring)

@@ -1,91 +1,150 @@
-"""Noise in the caller's functions, and the error that it leaves in derivatives."""
+"""Finds out how inexact the caller's functions are, and suits the differences to that."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import EPS, Vector, largest
+from ...arrays import EPS, TINY, Matrix, Vector, largest
 from ..problem import Point, Problem
-from ..scaling.magnitudes import magnitudes
+from ..scaling.magnitudes import effects, generic_step, probe, remainders, secants, values_of
+from .errors import gradient_error
 
 SAMPLES = 9
 ORDER = 5  # of the differences that cancel the smooth part of a function
-SPACINGS = (1e-7, 1e-5, 1e-3, 2e-2)
-# Noise is worth acting on when it is this many times what rounding explains.
-SIGNIFICANT = 100.0
+SPACINGS, ALIKE = (1e-7, 1e-5, 1e-3, 2e-2), 30.0
+JUMP_SPACING = 3e-5
+# Noise is worth acting on from this share of a function's variation, and no step suits more than
+# the second.
+SIGNIFICANT, LOUDEST = 1e-13, 1e-3
+# Scatter beyond this share is the function's own shape, seen with far too long a spacing.
+STRUCTURE = 3e-2
+# Differences that predict a value this well, relative to its change, were not spoilt by noise.
+PREDICTED = 1e-4
+# Nor were they if they miss by less than this share of the variation, which central ones can mend.
+SPOILING = 1e-11
+# An objective that is level over this many steps, but not further out, is rounded.
+ROUNDED = 100.0
+# A `jac` with a larger error than this share of the objective's variation is simply wrong.
+INEXACT, SLOPE_PROBE, SLOPE_PROBES = 1e-2, 1e-5, 3
 
 
-def gradient_error(point: Point, multipliers: Vector) -> float:
-    """The likely error in the Lagrangian's gradient, times the variables' sizes."""
+def are_differences_poor(point: Point) -> bool:
+    """Whether one more value contradicts the differences, as noise or a wrong scale would."""
     problem = point.problem
-    error = 10 * EPS * largest((abs(point.g) + abs(point.J).T.dot(abs(multipliers))) * point.sizes)
-    if not problem.is_differenced:
-        return error + problem.model.objective.precision * largest(point.g * point.sizes)
-    sizes, differences = point.user_sizes, problem.differences
-    shortest = min(
-        (
-            (differences.steps(function, sizes) / sizes)[problem.model.free].min(initial=1.0)
-            for function in problem.model.functions
-            if function.jac is None and differences.scheme_of(function) != "complex"
-        ),
-        default=math.inf,
+    step = generic_step(point, EPS**0.5 * point.sizes)
+    is_differenced = np.concatenate(
+        [[problem.model.objective.jac is None], problem.differenced_rows]
     )
-    return error + 2 * point.noise(multipliers * problem.differenced_rows) / shortest
+    missed, change = remainders(point, probe(point, step)), effects(point, abs(step))
+    # A row without slopes is usually constant, but an objective without any is usually rounded.
+    suspect = is_differenced & (missed > PREDICTED * change)
+    suspect[0] |= is_differenced[0] and not change[0] * PREDICTED > EPS * abs(point.f)
+    if not suspect.any():
+        return False
+    missed = np.maximum(missed, EPS * abs(values_of(point)))
+    if not change[0] and is_differenced[0] and probe(point, ROUNDED * step).f == point.f:
+        missed[0] = np.inf
+    variation = secants(point)
+    return bool(
+        (suspect & (missed > SPOILING * variation) & ((variation > 0) | (change > 0))).any()
+    )
 
 
-def row_noise(point: Point) -> Vector:
-    """The violation that measured noise, and rounding in each row's constants, explain."""
+def with_measured_noise(point: Point, with_jumps: bool = False) -> Problem | None:
+    """The problem with its noise known and its differences suited to that; None if it has none.
+
+    `with_jumps` also counts the steps in a function that is smooth between them, as the result
+    of an adaptive integrator is.
+    """
     problem, model = point.problem, point.problem.model
-    if not (model.has_fixed and problem.m):
-        return problem.row_rounding
-    fixed = model.lower == model.upper
-    # Differences cannot find the slope in a fixed variable, so assume that it is one.
-    blocks = [J[:, fixed] for J in point.user_jacobians[1:]]
-    slopes = [np.nan_to_num(J, nan=1.0) if isinstance(J, np.ndarray) else J for J in blocks]
-    constants = np.concatenate([abs(J) @ abs(model.x0[fixed]) for J in slopes])[model.source]
-    return problem.row_rounding + 4 * EPS * constants / problem.scales.rows
-
-
-def with_measured_noise(point: Point) -> Problem | None:
-    """The problem with its noise known and its differences suited to that; None if it has none."""
-    problem, scales = point.problem, point.problem.scales
-    noise = _measure(point)
-    objective, rows = magnitudes(point)
-    variation = np.concatenate([[max(objective, 1e-3)], rows])
-    rounding = EPS * (variation + abs(np.concatenate([[point.f], point.c])))
-    noise[noise < SIGNIFICANT * EPS * variation] = 0.0
-    if not (noise > SIGNIFICANT * rounding).any() and not (problem.is_differenced and noise.any()):
+    variation = np.maximum(secants(point), secants(point, 0.5)) + TINY
+    noise = _scatter(point, SIGNIFICANT * variation)
+    noise = np.maximum(noise, _jumps(point)) if with_jumps else noise
+    if not problem.is_differenced:  # then only the verdict uses it, and that allows for rounding
+        noise[noise < 100 * EPS * (abs(values_of(point)) + effects(point, abs(point.x)))] = 0.0
+    relative = noise / variation
+    relative[~((relative > SIGNIFICANT) & (relative < STRUCTURE))] = 0.0
+    if not relative.any():
         return None
-    relative = min(largest(noise / np.maximum(variation, 1.0)), 1e-4)
+    owners = np.concatenate([[0], model.owner + 1])[relative > 0]
+    quiet = {function.label for function in model.functions}
+    quiet -= {model.functions[index].label for index in np.unique(owners)}
+    level = min(largest(relative), LOUDEST)
+    # Forward differences keep half of the digits that noise leaves, which is too few of few.
+    scheme = problem.differences.scheme
+    scheme = "central" if scheme == "forward" and level > 1e3 * SIGNIFICANT else scheme
+    units = np.concatenate([[problem.scales.objective], problem.scales.rows])
     return problem.changed(
-        noise=noise * np.concatenate([[scales.objective], scales.rows]),
-        differences=replace(problem.differences, noise=max(relative, EPS)),
+        noise=noise * (relative > 0) * units,
+        differences=replace(
+            problem.differences, scheme=scheme, noise=level, quiet=frozenset(quiet)
+        ),
     )
 
 
-def _measure(point: Point) -> Vector:
-    """The scatter of each function about a smooth curve, after Moré and Wild.
+def with_inexact_jac(point: Point, multipliers: Vector) -> Problem | None:
+    """The problem with the error of its given derivatives known, if values show a slight one."""
+    problem, misses = point.problem, []
+    gradient = point.lagrangian_gradient(multipliers)
+    for seed in range(SLOPE_PROBES):
+        step = generic_step(point, 4 * SLOPE_PROBE * point.sizes, seed) / 4
+        changes = [lagrangian_change(point, probe(point, k * step), multipliers) for k in (1, 2, 4)]
+        slope, coarse = 2 * changes[0] - changes[1] / 2, changes[1] - changes[2] / 4
+        doubt = 10 * (abs(slope - coarse) + point.noise(multipliers))
+        misses.append(max(abs(slope - gradient.dot(step)) - doubt, 0.0) / SLOPE_PROBE)
+    error = 2 * max(misses)
+    variation = max(largest(point.g * point.sizes), secants(point)[0])
+    if not 10 * gradient_error(point, multipliers) < error < INEXACT * variation:
+        return None
+    return problem.changed(jac_error=error / point.sizes / problem.gradient_factors)
+
+
+def lagrangian_change(point: Point, other: Point, multipliers: Vector) -> float:
+    if not other.defined:
+        return math.inf
+    return float(other.f - point.f + multipliers.dot(other.c - point.c))
+
+
+def _scatter(point: Point, least: Vector) -> Vector:
+    """Each function's scatter about a smooth curve, after Moré and Wild.
 
     The samples lie to one side of the point, so that a kink at it does not pass for noise.
+    Unlike a function's own shape, noise is much the same at a wider spacing.
     """
-    problem = point.problem
-    direction = np.random.default_rng(0).uniform(0.5, 1.0, problem.n)
-    direction *= np.minimum(point.sizes, problem.upper - problem.lower)
-    direction[problem.upper - point.x < point.x - problem.lower] *= -1
-    noise = np.zeros(1 + problem.m)
-    unresolved = np.ones(1 + problem.m, bool)
+    noise, unresolved = np.zeros(1 + point.c.size), np.ones(1 + point.c.size, bool)
     for spacing in SPACINGS:
-        samples = [problem.at(point.x + (k + 5) * spacing * direction) for k in range(SAMPLES)]
-        if not all(sample.defined for sample in samples):
+        if (values := _samples(point, spacing, 5)) is None:
             break
-        values = np.array([[sample.f, *sample.c] for sample in samples])
-        scatter = np.sqrt(
-            (np.diff(values, ORDER, axis=0) ** 2).mean(0) / math.comb(2 * ORDER, ORDER)
-        )
-        noise[unresolved] = 3 * scatter[unresolved]
+        noise[unresolved] = _roughness(values)[unresolved]
         # A rounded function needs samples far enough apart to change its value.
         unresolved &= (np.diff(values, axis=0) == 0).sum(0) > SAMPLES // 2
         if not unresolved[0]:
             break
+    if spacing == SPACINGS[0] and (noise > least).any():
+        wider = _samples(point, SPACINGS[1], 5)
+        noise *= wider is not None and abs(np.log(_roughness(wider) / noise)) < np.log(ALIKE)
     return noise
+
+
+def _jumps(point: Point) -> Vector:
+    """The height of any jump across the point. Unlike a kink, it bends the samples both ways."""
+    if (values := _samples(point, JUMP_SPACING, -(SAMPLES // 2))) is None:
+        return np.zeros(1 + point.c.size)
+    bends, usual = np.diff(values, 2, axis=0), np.median(abs(np.diff(values, axis=0)), axis=0)
+    heights = np.minimum(bends.max(0), -bends.min(0))
+    return heights * (heights > 3 * usual)
+
+
+def _samples(point: Point, spacing: float, first: int) -> Matrix | None:
+    problem, offsets = point.problem, np.arange(first, first + SAMPLES)
+    step = generic_step(point, offsets[-1] * spacing * point.sizes) / offsets[-1]
+    ends = point.x + first * step
+    step[(ends < problem.lower) | (ends > problem.upper)] = 0.0
+    samples = [probe(point, offset * step) if offset else point for offset in offsets]
+    return np.array([*map(values_of, samples)]) if all(s.defined for s in samples) else None
+
+
+def _roughness(values: Matrix) -> Vector:
+    """Three standard deviations."""
+    return 3 * np.sqrt((np.diff(values, ORDER, axis=0) ** 2).mean(0) / math.comb(2 * ORDER, ORDER))

@@ -1,58 +1,51 @@
-"""How much the functions vary near a point: what a residual is compared with."""
-
-from typing import NamedTuple
+"""How much the functions vary near a point. Each result lists the objective and then the rows."""
 
 import numpy as np
 
-from ...arrays import TINY, Vector, clip, largest
+from ...arrays import Vector, clip
 from ..problem import Point
 
-# A variable near zero still counts at these shares of its scale. They are small because
-# the scale is only a guess.
-OBJECTIVE_SHARE, ROW_SHARE = 1e-2, 1e-4
-# The scales shrink this far with a point that nears the origin in every variable.
-LEAST_EXTENT = 1e-6
-# Where a gradient vanishes, its size at earlier points this near stands in for it.
-NEARBY = 0.1
+NEARBY = 0.1  # as a share of the variables' sizes
 
 
-class Magnitudes(NamedTuple):
-    objective: float
-    rows: Vector
+def values_of(point: Point) -> Vector:
+    return np.concatenate([[point.f], point.c])
+
+
+def effects(point: Point, lengths: Vector) -> Vector:
+    """The most that each function changes, to first order, when the variables move this far."""
+    return np.concatenate([[abs(point.g).dot(lengths)], abs(point.J).dot(lengths)])
+
+
+def generic_step(point: Point, lengths: Vector, seed: int = 0) -> Vector:
+    """A step of about these lengths, uneven so that nothing cancels, and inside the bounds."""
+    problem, rng = point.problem, np.random.default_rng(seed)
+    below, above = point.x - problem.lower, problem.upper - point.x
+    step = np.minimum(lengths, np.maximum(below, above)) * rng.uniform(0.5, 1, problem.n)
+    step *= rng.choice([-1.0, 1.0], problem.n)
+    return np.where((step > above) | (-step > below), -step, step)
+
+
+def probe(point: Point, step: Vector) -> Point:
+    problem = point.problem
+    return problem.at(clip(point.x + step, problem.lower, problem.upper))
+
+
+def remainders(point: Point, near: Point) -> Vector:
+    """How far each function is from its tangent at the other point; NaN if it is undefined."""
+    step = near.x - point.x
+    linear = values_of(point) + np.concatenate([[point.g.dot(step)], point.J.dot(step)])
+    return abs(values_of(near) - linear) if near.defined else linear * np.nan
+
+
+def secants(point: Point, length: float = NEARBY) -> Vector:
+    """Each function's change over this share of the sizes, divided by it; 0 if none is defined."""
+    step = generic_step(point, length * point.sizes)
+    for way in (step, -step):
+        if (near := probe(point, way)).defined and near.key != point.key:
+            return abs(values_of(near) - values_of(point)) / length
+    return np.zeros(1 + point.c.size)
 
 
 def reach(point: Point, least_share: float) -> Vector:
-    """Each variable's magnitude, but at least a share of its scale."""
-    return np.maximum(abs(point.x), least_share * _extent(point))
-
-
-def magnitudes(point: Point) -> Magnitudes:
-    """How much the objective and each row change when the variables change by their own values."""
-    values, extent = abs(point.x), _extent(point)
-    objective = largest(point.g * np.maximum(values, OBJECTIVE_SHARE * extent))
-    rows = abs(point.J).dot(np.maximum(values, ROW_SHARE * extent))
-    return Magnitudes(objective + TINY, rows + TINY)
-
-
-def secants(point: Point, length: float, direction: Vector | None = None) -> Magnitudes:
-    """Magnitudes from the values a short way off, in a generic direction if none is given."""
-    problem = point.problem
-    if direction is None or not direction.any():
-        direction = np.random.default_rng(0).uniform(-1, 1, problem.n)
-    step = direction * reach(point, OBJECTIVE_SHARE) * (length / (largest(direction) + TINY))
-    for way in (step, -step):
-        near = problem.at(clip(point.x + way, problem.lower, problem.upper))
-        if near.defined and near.key != point.key:
-            return slopes_towards(point, near, length)
-    return Magnitudes(0.0, np.zeros(problem.m))
-
-
-def slopes_towards(point: Point, near: Point, length: float) -> Magnitudes:
-    """Each function's change on the way to a probe, over its length; zero if it is undefined."""
-    if not near.defined:
-        return Magnitudes(0.0, np.zeros(point.problem.m))
-    return Magnitudes(abs(near.f - point.f) / length, abs(near.c - point.c) / length)
-
-
-def _extent(point: Point) -> float:
-    return min(max(largest(point.x), LEAST_EXTENT), 1.0)
+    return np.maximum(point.extents, least_share * min(max(point.extents.max(), 1e-6), 1.0))

@@ -15,6 +15,8 @@ from .magnitudes import secants
 SPREAD = 2.0
 # Wider bounds than this stand for "no limit".
 WIDEST = 1e5
+# No size is more than this many widths of the bounds.
+ROOMY = 4.0
 # Below this share of its row's largest, a slope may be the rounding of a difference.
 UNRESOLVED = 1e-6
 # A size this far below the largest is believed only if some function responds on that scale.
@@ -42,6 +44,7 @@ class Sizes(NamedTuple):
     def of(cls, x: Vector, lower: Vector, upper: Vector) -> "Sizes":
         width = upper - lower
         sizes = np.where(x != 0, abs(x), np.where(width < WIDEST, width / 4, 0.0))
+        sizes = np.minimum(sizes, ROOMY * width)
         return cls(np.log2(sizes + (sizes == 0)), sizes > 0)
 
     def first_guess(self) -> Vector:
@@ -69,7 +72,7 @@ def rounding_residue(point: Point, sizes: Sizes) -> Mask | None:
     # then stands for zero wherever it occurs, though homogeneous rows respond at any size.
     least_heard = DEAF * abs(point.violation)
     if (deaf := variation < least_heard).any():
-        deaf &= secants(point, 1.0).rows < least_heard
+        deaf &= secants(point, 1.0)[1:] < least_heard
         is_unseen = (deaf & (variation == 0) & point.problem.differenced_rows).any()
         if (witnesses := suspect & (is_unseen | (J.T.dot(deaf) > 0))).any():
             residue = suspect & np.isin(sizes.logs, sizes.logs[residue | witnesses])

@@ -8,8 +8,8 @@ from scipy.linalg.blas import ddot, dger
 from scipy.linalg.lapack import dposv
 
 from ...arrays import Matrix, Vector, largest
+from ...problem.derivatives.errors import gradient_error
 from ...problem.derivatives.lagrangian_hessian import given_hessian
-from ...problem.derivatives.noise import gradient_error
 from ...problem.problem import Point, Problem
 
 # Powell's threshold: a secant pair is damped when s'y is below this share of s'Bs.
@@ -73,7 +73,10 @@ class DampedBFGS(HessianModel):
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
         s = new.x - old.x
         y = new.g - old.g + (multipliers.dot(new.J) - multipliers.dot(old.J))
-        self._learn(s, y, self.matrix.dot(s))
+        Bs = self.matrix.dot(s)
+        is_noisy = self.problem.noise is not None or self.problem.jac_error is not None
+        if not is_noisy or largest((y - Bs) * new.sizes) > gradient_error(new, multipliers):
+            self._learn(s, y, Bs)
 
     def _learn(self, s: Vector, y: Vector, Bs: Vector) -> None:
         curvature, modelled = ddot(s, y), ddot(s, Bs)

@@ -73,14 +73,17 @@ def test_any_fixed_penalty_solves_a_convex_problem(problem, penalty):
 def test_only_the_penalty_method_needs_an_unbounded_penalty():
     arguments = ROSEN_SUZUKI.arguments(2)
     for tolerance in (1e-4, 1e-6, 1e-8):
-        options = UNSCALED | {"feasibility_tol": tolerance}
+        options = UNSCALED | {"feasibility_tol": tolerance, "history": True}
         exterior = minimize(**arguments, method=quadratic_penalty, options=options)
         fixed = minimize(
             **arguments, method=hestenes_powell, options=options | {"penalty_growth": 1}
         )
         assert exterior.success and fixed.success
         # The violation is the largest multiplier, 2, over the penalty.
-        assert_allclose(exterior.constr_violation * exterior.penalty, 2, rtol=1e-2)
+        # The run loop may add a last step onto the feasible side.
+        violation = max(record["constr_violation"] for record in exterior.history[-2:])
+        violation = exterior.constr_violation or violation
+        assert_allclose(violation * exterior.penalty, 2, rtol=1e-2)
         assert exterior.penalty > 0.1 / tolerance
         assert fixed.penalty == 10
 

@@ -1,0 +1,65 @@
+"""The likely errors in a point's values and slopes, from rounding and from measured noise."""
+
+import numpy as np
+
+from ...arrays import EPS, Vector, largest
+from ..problem import Point
+
+
+def slope_terms(point: Point, multipliers: Vector) -> Vector:
+    """For each variable, the size of the terms in its entry of the Lagrangian's gradient."""
+    return abs(point.g) + abs(point.J).T.dot(abs(multipliers))
+
+
+def difference_errors(point: Point, multipliers: Vector) -> Vector:
+    """What inexact values leave in each entry that is differenced, and an inexact `jac` in all."""
+    problem = point.problem
+    model, differences, units = problem.model, problem.differences, problem.scales.variables
+    errors = np.zeros(problem.n)
+    if problem.jac_error is not None:
+        errors += problem.jac_error * problem.gradient_factors
+    if not problem.is_differenced:
+        return errors
+    noise = value_errors(point) * np.concatenate([[1.0], abs(multipliers)])
+    per_function = np.bincount(np.concatenate([[0], model.owner + 1]), noise, len(model.functions))
+    sizes, steps = point.user_sizes, {}
+    for function, share in zip(model.functions, per_function, strict=True):
+        if share and function.jac is None and differences.scheme_of(function) != "complex":
+            if (plan := differences.plan_of(function)) not in steps:
+                steps[plan] = differences.steps(function, sizes, point.user_x)[model.free] / units
+            errors += (2 if plan[0] == "forward" else 0.5) * share / steps[plan]
+    return errors
+
+
+def gradient_error(point: Point, multipliers: Vector) -> float:
+    """The likely error in the Lagrangian's gradient, times the variables' sizes."""
+    problem = point.problem
+    errors = 10 * EPS * slope_terms(point, multipliers)
+    if problem.model.objective.jac is not None:
+        errors += problem.model.objective.precision * abs(point.g)
+    if problem.is_differenced or problem.jac_error is not None:
+        errors += difference_errors(point, multipliers)
+    return largest(errors * point.sizes)
+
+
+def value_errors(point: Point) -> Vector:
+    """In the objective, and then in each row."""
+    problem, x = point.problem, abs(point.x)
+    objective = EPS * abs(point.g).dot(x) + problem.model.objective.precision * abs(point.f)
+    if problem.noise is not None:
+        objective += problem.noise[0] / problem.scales.objective
+    rows = EPS * (abs(point.J).dot(x) + abs(point.c)) + row_noise(point)
+    return np.concatenate([[objective], rows])
+
+
+def row_noise(point: Point) -> Vector:
+    """The violation that measured noise, and rounding in each row's constants, explain."""
+    problem, model = point.problem, point.problem.model
+    if not (model.has_fixed and problem.m):
+        return problem.row_rounding
+    fixed = model.lower == model.upper
+    # Differences cannot find the slope in a fixed variable, so assume that it is one.
+    blocks = [J[:, fixed] for J in point.user_jacobians[1:]]
+    slopes = [np.nan_to_num(J, nan=1.0) if isinstance(J, np.ndarray) else J for J in blocks]
+    constants = np.concatenate([abs(J) @ abs(model.x0[fixed]) for J in slopes])[model.source]
+    return problem.row_rounding + 4 * EPS * constants / problem.scales.rows

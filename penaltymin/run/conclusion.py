@@ -1,0 +1,98 @@
+"""Puts a run's claims to the verdict, and turns each refutation into a way to go on."""
+
+from dataclasses import replace
+
+from ..steps.iterate import Iterate
+from ..verdict.kinks import KinkDescent
+from ..verdict.polish import polished
+from ..verdict.truncation import is_biased
+from ..verdict.verdict import Residuals
+from .ledger import Ended, Run
+from .noise_watch import NoiseWatch
+from .rescaling import Rescaling
+from .status import Status
+
+# A refutation by fewer than the first many negligible falls gives up this factor of the margin.
+MARGINAL, LOOSENING = 100.0, 10.0
+
+
+class Conclusion:
+    """A run that is not to be interfered with is neither moved nor rescaled."""
+
+    def __init__(self, run: Run, rescaling: Rescaling, intervenes: bool) -> None:
+        self.run, self.rescaling, self.intervenes = run, rescaling, intervenes
+        self.noise = NoiseWatch(run.first, intervenes)
+
+    def claim(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
+        """End the run in success; or else give a new start, or None if the method is to go on."""
+        verdict, point = self.run.verdict, iterate.smooth_point
+        if start := self.rescaling.beside_pinned(iterate) or self.noise.confirmed(iterate):
+            return start
+        allowed = verdict.optimality_tolerance * residuals.objective_magnitude
+        if point.problem.has_forward_differences and is_biased(point, iterate.multipliers, allowed):
+            iterate = with_central_differences(iterate)
+            if self.intervenes:
+                return iterate
+            if not verdict.is_met(verdict.measure(iterate)):
+                return None
+        if (refutation := verdict.refute(iterate)) is not None:
+            start = self.rescaling.after(refutation, iterate, residuals)
+            if not start and refutation.fall < MARGINAL * verdict.allowance(iterate).fall:
+                verdict.loosen(LOOSENING)
+            return start
+        self._succeed(iterate, verdict.allowance(iterate).fall)
+        return None
+
+    def follow_kinks(self, iterate: Iterate) -> Iterate | None:
+        """End the run if no fall is left along the kinks; or else give any lower point found."""
+        run, problem = self.run, iterate.point.problem
+        descent = KinkDescent(iterate.point, iterate.multipliers, run.verdict.allowance(iterate))
+        centres = descent.descend()
+        while True:
+            try:
+                centre = next(centres)
+            except StopIteration as stop:
+                is_stationary = stop.value
+                break
+            if not self.intervenes:
+                return None
+            if (point := problem.at(centre.x)).differentiable:
+                run.record(Iterate(point, descent.bundle.multipliers_at(point)))
+                run.check_limits()
+        point = problem.at(descent.centre.x)
+        fall = iterate.point.f - point.f
+        if not self.intervenes:
+            point, is_stationary = iterate.point, is_stationary and fall <= descent.negligible
+        if not point.differentiable:
+            return None
+        found = replace(iterate, point=point, multipliers=descent.bundle.multipliers_at(point))
+        residuals = run.record(found)
+        # The allowance is that of the first point, which holds only if f has not changed much.
+        is_alike = run.verdict.allowance(found).variation > descent.allowance.variation / 10
+        if is_stationary and is_alike:
+            self._succeed(found, descent.negligible, run.verdict.is_feasible(residuals))
+        return found if fall > 5 * descent.negligible and self.intervenes else None
+
+    def polished(self, iterate: Iterate) -> Iterate:
+        """The iterate moved onto its rows, which counts as a step."""
+        run = self.run
+        may_move = self.intervenes and iterate.point.problem.m and not run.limit_reached
+        point = polished(iterate.point) if may_move else iterate.point
+        return iterate if point is iterate.point else replace(iterate, point=point)
+
+    def _succeed(self, iterate: Iterate, accuracy: float, is_feasible: bool = True) -> None:
+        run, final = self.run, self.polished(iterate)
+        if final is not iterate:
+            is_feasible = run.verdict.is_feasible(run.record(final))
+        if is_feasible:
+            run.accuracy = accuracy * final.point.problem.scales.objective
+            raise Ended(Status.SUCCESS, final)
+
+
+def with_central_differences(iterate: Iterate) -> Iterate:
+    problem = iterate.point.problem
+    central = replace(problem.differences, scheme="central")
+    moved = iterate.moved_to(problem.changed(differences=central))
+    if not moved.point.differentiable:
+        raise Ended(Status.STALLED)
+    return moved

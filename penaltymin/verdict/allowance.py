@@ -1,0 +1,48 @@
+"""How large a fall of the objective is negligible."""
+
+from dataclasses import dataclass
+
+from ..arrays import EPS, Vector
+from ..problem.problem import Point
+from .neighbourhood import credible
+
+# Any one measure of the objective can mislead: its slopes after a far start or beside a price, its
+# value beside a constant, and the caller's unit in other units. So the least of them counts.
+MOST_UNITS = 1e4
+# A fall that nothing bounds is held to this share of the tolerance, since it goes with the square
+# of the slope, and a narrow valley hides most of it.
+FALL_SHARE, LOOSEST_SHARE = 1e-4, 1.0
+# A slope times that distance far exceeds the fall, if the slope is small beside its change.
+TURNED = 100.0
+NOISE_MARGIN = 4.0
+
+
+@dataclass(frozen=True, slots=True)
+class Allowance:
+    """All in the scaled objective, except `cancellation`, which is a share."""
+
+    variation: float  # a moderate change
+    fall: float  # negligible along a slope that may turn
+    turned: float  # negligible as a slope times the distance within which it turns
+    first_order: float  # negligible on the way to a bound or a row, which cannot be exceeded
+    cancellation: float
+    is_loosened: bool
+
+    @classmethod
+    def at(
+        cls, point: Point, multipliers: Vector, nearby: float, tolerance: float, share: float
+    ) -> "Allowance":
+        slopes = max(nearby, abs(point.g).dot(point.sizes))
+        variation = credible(point, slopes)
+        most = min(variation / 10, MOST_UNITS / point.problem.scales.objective)
+        noise = NOISE_MARGIN * point.noise(multipliers)
+        fall = share * tolerance * most + noise
+        turned = max(fall, TURNED * (FALL_SHARE * tolerance * most + min(noise, EPS * variation)))
+        return cls(
+            variation,
+            fall,
+            turned,
+            tolerance * variation / 10 + noise,
+            tolerance,
+            share > FALL_SHARE,
+        )

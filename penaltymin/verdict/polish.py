@@ -1,0 +1,73 @@
+"""Newton's steps that bring a slight violation down to rounding, and to the feasible side."""
+
+import numpy as np
+
+from ..arrays import EPS, TINY, Vector, highest, largest
+from ..problem.derivatives.errors import value_errors
+from ..problem.problem import Point
+from ..problem.scaling.magnitudes import probe
+from .linear_model import LinearModel
+
+STEPS = 4
+# An equality within this many roundings of its terms is left alone.
+ROUNDED = 1e3
+# The first step aims this many roundings inside each inequality, and each later one further.
+INSIDE, FURTHER = 2.0, 8.0
+# A step that leaves more than this share of the violation shows that they do not converge.
+CONVERGING = 0.1
+# A longer step than this share of the sizes would undo the point's stationarity.
+LONGEST = 1e-6
+# Differences are not taken again after any such step, nor given derivatives after a slight one.
+SLIGHT = 1e-10
+
+
+def polished(point: Point) -> Point:
+    """The least violating point that a few steps with the same Jacobian reach."""
+    problem, best = point.problem, point
+    rounding = value_errors(point)[1:] + 1e-3 * EPS * abs(point.J).dot(point.sizes) + TINY
+    is_inequality = problem.floor == 0
+
+    def misses(trial: Point) -> float:
+        """In roundings. A violated inequality counts as at least one more."""
+        excess = abs(trial.violation) / rounding
+        return highest(np.where(is_inequality, excess + (excess > 0), excess / ROUNDED))
+
+    margins = INSIDE * rounding * is_inequality
+    for _ in range(STEPS):
+        if not (before := misses(best)) > 1:
+            break
+        step = _correction(point, best, margins, rounding)
+        if step is None and before > ROUNDED:  # the feasible set has no interior
+            step = _correction(point, best, 0 * margins, rounding)
+        if step is None or not (trial := probe(best, step)).defined:
+            break
+        best = min(best, trial, key=misses)
+        if misses(trial) > max(CONVERGING * before, ROUNDED):
+            break
+        margins = FURTHER * margins
+    if best is not point:
+        is_slight = largest((best.x - point.x) / point.sizes) < SLIGHT
+        problem.differences.carry_over(problem.model, point.key, best.key, is_slight)
+    return best if best.differentiable else point
+
+
+def _correction(origin: Point, point: Point, margins: Vector, rounding: Vector) -> Vector | None:
+    """The shortest step that meets the rows with these margins, if possible on the same bounds."""
+    problem, rows = point.problem, point.c + margins
+    missed = np.maximum(rows, problem.floor)
+    length = largest(missed / (abs(origin.J).dot(origin.sizes) + TINY))
+    lower, upper = problem.lower - point.x, problem.upper - point.x
+    is_inside, flat = (lower < 0) & (upper > 0), np.zeros((1, problem.n))
+    for may_move in (is_inside, True) if 0 < length < LONGEST else ():
+        limits = np.where(may_move, lower, 0.0), np.where(may_move, upper, 0.0)
+        model = LinearModel(flat, np.zeros(1), rows, origin.J, problem.floor, *limits, 0 * rows)
+        step = model.solve(length * origin.sizes, 1.0).step
+        left = abs(np.maximum(rows + origin.J.dot(step), problem.floor))
+        allowed = np.where(
+            margins > 0, margins / 2, CONVERGING * largest(missed / rounding) * rounding + rounding
+        )
+        if (left <= allowed).all() and largest(step / origin.sizes) < LONGEST:
+            return step
+        if is_inside.all():
+            break
+    return None

@@ -1,0 +1,24 @@
+"""Whether forward differences are accurate enough to support a claim."""
+
+from ..arrays import Vector
+from ..problem.derivatives.errors import gradient_error
+from ..problem.derivatives.noise import lagrangian_change
+from ..problem.problem import Point
+from ..problem.scaling.magnitudes import generic_step, probe
+
+CHECK_STEP = 1e-6
+ADDED_UP = 3.0  # the sum of many slopes' errors may be this many times what one is allowed
+# Rounding is no bias, and the fall that it hides goes with its square, so it may be larger.
+ROUNDED = 30.0
+
+
+def is_biased(point: Point, multipliers: Vector, allowed: float) -> bool:
+    """One second-order difference along a generic direction adds up the errors of all the slopes.
+
+    That takes two evaluations, where central differences would take two for each variable.
+    """
+    step = generic_step(point, 2 * CHECK_STEP * point.sizes) / 2
+    near, far = (lagrangian_change(point, probe(point, k * step), multipliers) for k in (1, 2))
+    error = abs(2 * near - far / 2 - point.lagrangian_gradient(multipliers).dot(step)) / CHECK_STEP
+    rounding = gradient_error(point, multipliers)
+    return not (error <= ADDED_UP * allowed + rounding and rounding <= ROUNDED * allowed)
