@@ -110,4 +110,4 @@ def _is_accurate(qp: QuadraticProgram, unknowns: Vector, residuals: Vector) -> b
 
 def _rounding(qp: QuadraticProgram, step: float) -> float:
     """The error in B times a step of this size."""
-    return 10 * EPS * largest(qp.B.diagonal()) * step + TINY
+    return 10 * EPS * highest(qp.B.diagonal()) * step + TINY

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.blas import dsyrk, dtrsm, dtrsv
-from scipy.linalg.lapack import dgetrf, dgetrs, dpotrf, dpotrs
+from scipy.linalg.lapack import dgesv, dgetrf, dgetrs, dpotrf, dpotrs
 
 from ..arrays import Indices, Matrix, Vector, largest
 from .quadratic import QuadraticProgram
@@ -35,7 +35,16 @@ class WholeSystem:
 
     def solve(self, unknowns: Vector, free: Indices) -> Vector | None:
         """Fill in the free unknowns, which come as zeros, and return all the forces."""
-        return _refined(self, self.factored(free), unknowns, free)
+        matrix = self._transposed
+        if free.size:
+            pull = (unknowns.dot(matrix) + self._constant)[free]
+            block = matrix.take(free, 0).take(free, 1)
+            factors, pivots, found, info = dgesv(block.T, pull)
+            if info:
+                return None
+            # Refining rids the rows of rounding from multipliers that dwarf them.
+            unknowns[free] = dgetrs(factors, pivots, found.dot(block) - pull)[0] - found
+        return unknowns.dot(matrix) + self._constant
 
     def forces(self, unknowns: Vector) -> Vector:
         return unknowns.dot(self._transposed) + self._constant
@@ -68,7 +77,7 @@ class BlockSystem:
         self._factor: Matrix | None = None
 
     def solve(self, unknowns: Vector, free: Indices) -> Vector | None:
-        forces = self.forces(unknowns) if unknowns.any() else self._constant
+        forces = first = self.forces(unknowns) if unknowns.any() else self._constant
         if not free.size:
             return forces
         (columns, B, J, softness), target = self._blocks(free), -forces[free]
@@ -80,7 +89,13 @@ class BlockSystem:
                 left = -forces[free]
                 if largest(left) <= CHOLESKY_TOLERANCE * largest(target):
                     return forces
-        return _refined(self, _condensed(B, J, softness), unknowns, free)
+            unknowns[free], forces = 0.0, first
+        if (substitute := _condensed(B, J, softness)) is None:
+            return None
+        for _ in range(2):
+            unknowns[free] -= substitute(forces[free])
+            forces = self.forces(unknowns)
+        return forces
 
     def stiffened(self, stiffness: Vector) -> Substitute | None:
         qp, n = self.qp, self.qp.g.size
@@ -140,20 +155,6 @@ class BlockSystem:
 
 def system_of(qp: QuadraticProgram) -> WholeSystem | BlockSystem:
     return WholeSystem(qp) if qp.g.size + qp.r.size <= SMALL else BlockSystem(qp)
-
-
-def _refined(
-    system: WholeSystem | BlockSystem,
-    substitute: Substitute | None,
-    unknowns: Vector,
-    free: Indices,
-) -> Vector | None:
-    """The second round rids the rows of rounding from multipliers that dwarf them."""
-    if substitute is None:
-        return None
-    unknowns[free] -= substitute(system.forces(unknowns)[free])
-    unknowns[free] -= substitute(system.forces(unknowns)[free])
-    return system.forces(unknowns)
 
 
 def _assemble(B: Matrix, J: Matrix, softness: Vector) -> Matrix:
