@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..arrays import Indices, Matrix, Vector, dense
-from ..subproblems.sparse_matrix import Pattern, Reader, patterned
+from ..subproblems.sparse_matrix import Pattern, Reader, index_type, patterned
 from .model import Model
 
 
@@ -122,8 +122,9 @@ class _Stacking(_Plan):
         model = assembly.model
         lengths = np.concatenate([np.diff(block.indptr) for block in blocks])
         columns = np.concatenate([block.indices for block in blocks])
-        starts = np.append(0, lengths.cumsum())
-        places = np.arange(columns.size)
+        index = index_type(columns.size)
+        starts = np.append(0, lengths.cumsum()).astype(index)
+        places = np.arange(columns.size, dtype=index)
         layout = sparse.csr_array((places, columns, starts), (lengths.size, model.x0.size))
         layout = layout[model.source]
         layout = layout[:, model.free] if model.has_fixed else layout
@@ -151,7 +152,8 @@ class _Summing(_Plan):
         self._slots = merged.searchsorted(keys[1:])  # slot 0 gathers what is dropped
         rows, columns = np.divmod(merged[1:], n)
         self._factors = units[rows] * units[columns]
-        starts = rows.searchsorted(np.arange(n + 1))
+        index = index_type(max(columns.size, n))
+        starts, columns = rows.searchsorted(np.arange(n + 1)).astype(index), columns.astype(index)
         self._pattern = Pattern(sparse.csr_array((self._factors, columns, starts), (n, n)))
         self._last = self._pattern.filled(np.zeros(columns.size))
 

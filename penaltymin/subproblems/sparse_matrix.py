@@ -12,6 +12,9 @@ from scipy import sparse
 
 from ..arrays import Indices, Matrix, Vector
 
+# With more entries than this, a copy of their magnitudes is not worth its memory.
+MOST_KEPT = 200_000
+
 
 class Pattern:
     """Where the entries of a CSR matrix are. `layout` has sorted indices and no duplicates."""
@@ -54,9 +57,12 @@ class Patterned(sparse.csr_array):
     def __abs__(self) -> Matrix:
         if self.pattern is None:
             return super().__abs__()
-        if self._absolute is None:
-            self._absolute = self.pattern.filled(abs(self.data))
-        return self._absolute
+        if self._absolute is not None:
+            return self._absolute
+        absolute = self.pattern.filled(abs(self.data))
+        if self.data.size <= MOST_KEPT:
+            self._absolute = absolute
+        return absolute
 
     def __mul__(self, other: Any) -> Matrix:
         if self.pattern is None or not isinstance(other, float):
@@ -85,12 +91,20 @@ class Reader:
 
     def _learn(self, matrix: Matrix) -> None:
         self._form = matrix.format, matrix.shape
-        self._structure = indptr, indices = matrix.indptr.copy(), matrix.indices.copy()
+        index = index_type(max(matrix.nnz, *matrix.shape))
+        self._structure = indptr, indices = (
+            matrix.indptr.astype(index),
+            matrix.indices.astype(index),
+        )
         kind = sparse.csr_array if matrix.format == "csr" else sparse.csc_array
         places = np.arange(indices.size, dtype=indices.dtype)
         layout = kind((places, indices, indptr), matrix.shape).tocsr()
         self._order = None if matrix.format == "csr" else layout.data
         self._pattern = Pattern(layout)
+
+
+def index_type(count: int) -> type:
+    return np.int32 if count < 2**31 else np.int64
 
 
 def patterned(matrix: Matrix, read: Reader) -> Patterned:

@@ -30,9 +30,11 @@ WITH_HESSIANS, WITH_SPARSE_JACOBIANS, OPAQUE = 1e6, 1e7, 2e9
 MOST_SAVED = 50
 # On a hard problem the two kinds take turns, each twice as long as the last.
 FIRST_TURN = 3e9
-# Sizes, as variables times variables and limits: up to which QPs are tried first even with sparse
-# Hessians, and up to which they get another turn.
-TRIED_FIRST, TRIED_AGAIN = 3000, 40_000
+# A turn that has raised the violation above this is undone.
+ASTRAY = 1e-2
+# Sizes, as variables times variables and limits. Up to the first, QPs are tried first at each
+# price. Up to the second, they get another turn.
+TRIED_FIRST, TRIED_AGAIN = {WITH_HESSIANS: 3000, WITH_SPARSE_JACOBIANS: 100_000}, 40_000
 
 
 class CheaperPath(Method):
@@ -44,11 +46,9 @@ class CheaperPath(Method):
         is_open = options.sparse_jacobian is None and options.qp_solver != "cvxopt"
         if not is_open or options.published or options.warm_start is not None:
             return False
-        return (
-            _has_choice(own)
-            and _size(model) > TRIED_FIRST
-            and _price(model, model.x0) == WITH_HESSIANS
-        )
+        if not (_has_choice(own) and (size := _size(model)) > TRIED_FIRST[WITH_HESSIANS]):
+            return False
+        return size > TRIED_FIRST.get(_price(model, model.x0), math.inf)
 
 
 def cheaper_path(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
@@ -70,7 +70,9 @@ def cheaper_path(start: Iterate, options: AugmentedLagrangianOptions) -> Steps:
                 break
         else:
             return None
-        point = problem.changed(is_sparse=not problem.is_sparse).at(iterate.point.x)
+        has_strayed = iterate.point.worst_violation > max(start.point.worst_violation, ASTRAY)
+        point = (start if has_strayed else iterate).point
+        point = problem.changed(is_sparse=not problem.is_sparse).at(point.x)
         start = Iterate(point, np.zeros(problem.m), attempt=start.attempt)
 
 

@@ -17,7 +17,7 @@ from .newton import Newton
 # Steps before the first search: secant pairs cost nothing, but products cost as much as it does.
 SECANT_STEPS, PRODUCT_STEPS = 20, 3
 # A step counts for this much if every function has a secant matrix of its own.
-PARTITIONED_SHARE = 0.5
+PARTITIONED_SHARE = 0.2
 SEARCHES = 3
 # The relative error in a product that shows the pattern to have changed.
 MISMATCH = 1e-2

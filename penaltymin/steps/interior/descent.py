@@ -62,6 +62,7 @@ class InteriorDescent:
         is_resumable = 0 < resumed_mu < OVERWEIGHT * first_mu * earlier.largest_mu
         if is_resumable and earlier.state and earlier.state.point.key == start.point.key:
             self.mu, self.state = resumed_mu, resumed(self.barrier, earlier.state, start.point)
+            earlier.state = None  # which would keep the old problem in memory
         elif is_resumable:
             self.mu = min(resumed_mu, first_mu)
             self.state = warm_start(self.barrier, start, self.mu, 1e-3 * self.mu)
