@@ -45,7 +45,3 @@ def secants(point: Point, length: float = NEARBY) -> Vector:
         if (near := probe(point, way)).defined and near.key != point.key:
             return abs(values_of(near) - values_of(point)) / length
     return np.zeros(1 + point.c.size)
-
-
-def reach(point: Point, least_share: float) -> Vector:
-    return np.maximum(point.extents, least_share * min(max(point.extents.max(), 1e-6), 1.0))

@@ -7,7 +7,6 @@ import numpy as np
 from ...arrays import EPS, TINY, Vector, largest
 from ...problem.optimality import stationarity
 from ...problem.problem import Point
-from ...problem.scaling.magnitudes import reach
 from ...subproblems.newton_system import NewtonSystem
 from ..curvature.discovery import fresh_hessian
 from ..iterate import Iterate
@@ -33,10 +32,6 @@ PRESSED = 100.0
 FLAT = 1e-6
 # Damping in proportion to mu, against the barrier's push along flat directions.
 PROX = 0.1
-# The sum of the products that is negligible, and the share of a scale that counts, being a guess.
-GAP, TRUSTED = 1e-6, 1e-4
-# Where the objective's terms cancel, this share of them stands in for its value.
-CANCELLING = 0.03
 # A step shorter than this is not cut for its curvature, so damping would not help it.
 DAMPED_FROM = 1e-2
 
@@ -54,15 +49,11 @@ class InteriorDescent:
         self._loaded: Vector | None = None  # the multipliers of the state that the system holds
         weight = start.details.get("barrier_parameter", 0.0)
         resumed_mu = (weight / problem.scales.objective) ** (1 / power)
-        earlier = (
-            start
-            if isinstance(start, InteriorIterate)
-            else InteriorIterate(start.point, start.multipliers)
-        )
-        is_resumable = 0 < resumed_mu < OVERWEIGHT * first_mu * earlier.largest_mu
-        if is_resumable and earlier.state and earlier.state.point.key == start.point.key:
-            self.mu, self.state = resumed_mu, resumed(self.barrier, earlier.state, start.point)
-            earlier.state = None  # which would keep the old problem in memory
+        earlier = start if isinstance(start, InteriorIterate) else None
+        heaviest = OVERWEIGHT * first_mu * (earlier.largest_mu if earlier else 1.0)
+        is_resumable, old = 0 < resumed_mu < heaviest, earlier.take_state() if earlier else None
+        if is_resumable and old:
+            self.mu, self.state = resumed_mu, resumed(self.barrier, old, start.point)
         elif is_resumable:
             self.mu = min(resumed_mu, first_mu)
             self.state = warm_start(self.barrier, start, self.mu, 1e-3 * self.mu)
@@ -76,15 +67,6 @@ class InteriorDescent:
             self.state = warm_start(self.barrier, start, self.mu, self.mu)
         self.largest_mu = max(self.mu, 1.0)
         self._measure()
-
-    @property
-    def has_closed_gap(self) -> bool:
-        """Whether all the products together are negligible. The verdict sees only the largest."""
-        point, least = self.point, TRUSTED * largest(reach(self.point, TRUSTED))
-        terms = abs(point.g).dot(abs(point.x))
-        value = min(abs(point.f), max(terms, 1.0))
-        variation = max(value, CANCELLING * terms, least * min(self.scale, 1.0))
-        return self.state.gaps.dot(self.state.duals) <= GAP * variation or self.mu <= self.least_mu
 
     def linearise(self, centre: Vector, penalty: float, error: float = math.inf) -> Linearisation:
         if self._loaded is not self.state.multipliers:

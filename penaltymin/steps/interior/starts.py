@@ -32,6 +32,11 @@ class InteriorIterate(Iterate):
     state: InteriorPoint | None = None
     largest_mu: float = 1.0
 
+    def take_state(self) -> InteriorPoint | None:
+        """The state, if it is still at this point. Left here, it would keep its problem alive."""
+        state, self.state = self.state, None
+        return state if state and state.point.key == self.point.key else None
+
 
 def cold_start(barrier: Barrier, point: Point, system: NewtonSystem) -> InteriorPoint:
     """Well inside the bounds, with duals of the objective's scale."""

@@ -55,7 +55,7 @@ def primal_dual(
         may_be_saddle = descent.was_indefinite and iterate.may_be_saddle
         merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
         lower = descent.way_down(merit, path.penalty) if may_be_saddle else None
-        iterate.settled = lower is None and (descent.has_closed_gap or not has_slope)
+        iterate.settled = lower is None
         yield iterate
         if lower is not None:
             descent.move_to(lower)
