@@ -31,7 +31,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         choices=DERIVATIVES,
         default=["gradients"],
-        help="the derivatives given; units gives gradients, and changes all units at random",
+        help="the derivatives given, or a disguise of the problems: see docs/benchmarks.md",
     )
     add(
         "--perturb",
@@ -40,8 +40,10 @@ def _parser() -> argparse.ArgumentParser:
         metavar="SIZE",
         help="move each entry of the start at random by up to SIZE * max(1, |entry|)",
     )
-    add("--seed", type=int, default=0, help="for the random units and starts")
+    add("--seed", type=int, default=0, help="for the random disguises and starts")
     add("--only", nargs="+", metavar="PROBLEM", help="default: the whole suite")
+    add("--published", action="store_true", help="also run each method as its paper prints it")
+    add("--seconds", type=float, default=runner.CPU_SECONDS, help="of CPU time for each run")
     add("--workers", type=int, default=1, help="processes")
     add(
         "--rerun",
@@ -69,6 +71,7 @@ def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"no such problem in the {args.suite} suite: {', '.join(unknown)}")
     if args.workers < 1 or args.perturb < 0 or args.seed < 0:
         parser.error("--workers must be positive, and --perturb and --seed not negative")
+    args.methods += [name + solvers.PUBLISHED for name in args.methods if args.published]
     return args
 
 
@@ -114,7 +117,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     store = args.output / f"{args.suite}.csv"
     runs = records.read(store)
     jobs = {job for setting in settings for job in _jobs(args, names, setting, runs)}
-    finished = runner.run_all(args.problems.load, jobs, args.workers)
+    finished = runner.run_all(args.problems.load, jobs, args.workers, args.seconds)
     for job, run in _with_progress(finished, len(jobs)):
         runs[job] = run
         records.append(store, [(job, run)])  # at once, so that an interrupted run can resume

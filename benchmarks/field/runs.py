@@ -20,7 +20,7 @@ from benchmarks.field.models import FieldModel
 from benchmarks.field.report import PEER
 from benchmarks.harness.problem import Array
 from benchmarks.harness.records import Job, Run
-from benchmarks.harness.runner import DEADLOCK_SECONDS, _collect, _one_line
+from benchmarks.harness.runner import DEADLOCK_SECONDS, collect, one_line
 from benchmarks.harness.scoring import Outcome, classify
 from benchmarks.harness.solvers import Answer
 
@@ -48,7 +48,7 @@ def run_jobs(
         process = context.Process(target=_child, args=(model, minima, job, seconds, sender))
         process.start()
         sender.close()
-        runs.append((job, _collect(receiver, process)))
+        runs.append((job, collect(receiver, process)))
     return runs
 
 
@@ -70,7 +70,7 @@ def _child(
     except Exception as error:
         is_refused = isinstance(error, penaltymin.UnsupportedProblem)
         outcome = Outcome.REFUSED if is_refused else Outcome.RAISED
-        sender.send(Run(outcome, message=_one_line(repr(error))))
+        sender.send(Run(outcome, message=one_line(repr(error))))
         return
     taken = round(time.thread_time() - began, 6)
     signal.setitimer(signal.ITIMER_PROF, 0)

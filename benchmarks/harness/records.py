@@ -9,11 +9,13 @@ import numpy as np
 
 from benchmarks.harness.scoring import Outcome
 
-DERIVATIVES = {"none": 0, "gradients": 1, "hessians": 2, "units": 1}
+DERIVATIVES = {"none": 0, "gradients": 1, "hessians": 2}
+RANDOM_MODES = {"units": 1, "shifted": 1, "priced": 1, "noisy": 0}
+DERIVATIVES |= RANDOM_MODES
 
 
 class Setting(NamedTuple):
-    """What the solvers are given. The seed draws the units and the perturbation of the start."""
+    """What the solvers are given. The seed draws the disguise and the perturbation of the start."""
 
     mode: str
     perturbation: float = 0.0
@@ -21,7 +23,7 @@ class Setting(NamedTuple):
 
     def canonical(self) -> "Setting":
         """Without a seed that draws nothing, so that equal runs are stored once."""
-        return self if self.mode == "units" or self.perturbation else self._replace(seed=0)
+        return self if self.mode in RANDOM_MODES or self.perturbation else self._replace(seed=0)
 
     def baseline(self) -> "Setting":
         """Evaluations are compared with a run from the same start, with gradients."""

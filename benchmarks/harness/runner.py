@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.harness import scoring, solvers
+from benchmarks.harness.disguises import DISGUISES, Disguised
 from benchmarks.harness.problem import Model, Problem, perturbed
 from benchmarks.harness.records import DERIVATIVES, Job, Run, Setting
 from benchmarks.harness.scoring import Outcome
@@ -35,22 +36,25 @@ def pose(model: Model, setting: Setting) -> Problem:
 
 def run(model: Model, job: Job) -> Run:
     """Solve and verify in this process, with no time limit."""
-    problem, solver = pose(model, job.setting), solvers.named(job.solver)
+    mode, solver = job.setting.mode, solvers.named(job.solver)
+    disguised = DISGUISES[mode](model, job.setting.seed) if mode in DISGUISES else Disguised(model)
+    problem = pose(disguised.model, job.setting)
     try:
         answer = solver.solve(problem, DERIVATIVES[job.setting.mode])
     except Exception as error:
         refused = any(kind.__name__ == "UnsupportedProblem" for kind in type(error).__mro__)
-        return Run(Outcome.REFUSED if refused else Outcome.RAISED, message=_one_line(repr(error)))
+        return Run(Outcome.REFUSED if refused else Outcome.RAISED, message=one_line(repr(error)))
     seconds = time.thread_time() - problem.started
-    quality = scoring.measure(model, np.asarray(answer.x, float) / problem.variable_units)
+    x = disguised.original_x(np.asarray(answer.x, float) / problem.variable_units)
+    quality = scoring.measure(model, x)
     return Run(
-        scoring.classify(answer.success, quality, model.minima),
+        scoring.classify(answer.success, quality, model.minima, is_noisy=mode == "noisy"),
         *quality,
         evaluations=problem.evaluations,
         iterations=answer.iterations,
         seconds=round(seconds, 6),
         left_bounds=problem.left_bounds,
-        message=_one_line(answer.message),
+        message=one_line(answer.message),
     )
 
 
@@ -73,7 +77,7 @@ def run_all(
             ready = wait(list(live))
             for pipe in [pipe for pipe in live if pipe in ready]:
                 job, process = live.pop(pipe)
-                yield job, _collect(pipe, process)
+                yield job, collect(pipe, process)
     finally:
         for _, process in live.values():
             process.kill()
@@ -100,7 +104,7 @@ def _child(model: Model, job: Job, cpu_seconds: float, sender: Connection) -> No
     sender.send(run(model, job))
 
 
-def _collect(pipe: Connection, process: Any) -> Run:
+def collect(pipe: Connection, process: Any) -> Run:
     try:
         return pipe.recv()
     except EOFError:
@@ -113,5 +117,5 @@ def _collect(pipe: Connection, process: Any) -> Run:
         process.join()
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return " ".join(text.split())[:200]

@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 from benchmarks.harness.problem import Array, Model
 
 FEASIBILITY = 1e-6
-OPTIMALITY = 1e-5
+OPTIMALITY, NOISY_OPTIMALITY = 1e-5, 1e-3
 FALSE_SUCCESS_FACTOR = 100
 
 
@@ -59,19 +59,24 @@ def _kkt_residual(gradient: Array, normals: Array, slack: Array) -> float:
     return float(residual / max(1.0, np.abs(gradient).max()))
 
 
-def classify(claims_success: bool, quality: Quality, minima: tuple[float, ...]) -> Outcome:
+def classify(
+    claims_success: bool, quality: Quality, minima: tuple[float, ...], is_noisy: bool = False
+) -> Outcome:
+    optimality = NOISY_OPTIMALITY if is_noisy else OPTIMALITY
     if not claims_success:
         return Outcome.FAILED
-    if _acceptable(quality, minima, 1):
+    if _acceptable(quality, minima, optimality, 1):
         return Outcome.SOLVED
-    if _acceptable(quality, minima, FALSE_SUCCESS_FACTOR):
+    if _acceptable(quality, minima, optimality, FALSE_SUCCESS_FACTOR):
         return Outcome.INEXACT
     return Outcome.FALSE_SUCCESS
 
 
-def _acceptable(quality: Quality, minima: tuple[float, ...], looseness: float) -> bool:
+def _acceptable(
+    quality: Quality, minima: tuple[float, ...], optimality: float, looseness: float
+) -> bool:
     """Feasible, and a KKT point, at a known minimum, or below all the known ones."""
-    tolerance = looseness * OPTIMALITY
+    tolerance = looseness * optimality
     gaps = [(quality.fun - value) / max(1.0, abs(value)) for value in minima]
     known = bool(gaps) and (max(gaps) <= tolerance or min(map(abs, gaps)) <= tolerance)
     return quality.violation <= looseness * FEASIBILITY and (known or quality.kkt <= tolerance)

@@ -12,6 +12,7 @@ import penaltymin
 from benchmarks.harness.problem import Array, Problem
 
 BASELINE = "slsqp-tight"
+PUBLISHED = "-published"  # ends the name of a method that runs as its paper prints it
 
 
 class Answer(NamedTuple):
@@ -131,7 +132,9 @@ def installed_peers() -> list[str]:
 
 
 def named(name: str) -> Solver:
-    """A peer, or else the penaltymin method of that name, at its defaults."""
+    """A peer, or else the penaltymin method of that name, at its defaults or as published."""
     if name in PEERS:
         return PEERS[name]
-    return Solver(partial(_minimize, method=getattr(penaltymin, name)), package="penaltymin")
+    options = {"published": True} if name.endswith(PUBLISHED) else {}
+    method = getattr(penaltymin, name.removesuffix(PUBLISHED))
+    return Solver(partial(_minimize, method=method, **options), package="penaltymin")

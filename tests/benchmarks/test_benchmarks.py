@@ -163,3 +163,9 @@ def test_a_warm_start_needs_less_the_smaller_the_change():
     model = papers.load("rosen_suzuki")
     unchanged, changed = (warm.warm_over_cold(model, change) for change in (0.0, 0.01))
     assert unchanged < changed < 0.5
+
+
+@pytest.mark.parametrize("mode", ["shifted", "priced", "noisy"])
+def test_a_disguise_leaves_the_minimum_where_it_was(mode):
+    run = runner.run(papers.rosen_suzuki(), Job("", "augmented_lagrangian", Setting(mode, seed=1)))
+    assert run.outcome == Outcome.SOLVED and run.fun == pytest.approx(-44, rel=1e-4)
