@@ -25,6 +25,7 @@ from ..variable_sizes import SINGLY_UP_TO, balanced_sizes, typical_sizes
 from .certificate import Certificate
 from .classification import Finding, Undefined, find_verdict
 from .perturbed_problem import tilted_keywords
+from .refutation import unless_refuted, without_distant_origins
 
 # Solvers at their defaults stop when the objective is right to 1e-6, and so x to nearly 1e-3.
 TOL, FEASIBILITY_TOL = 5e-4, 1e-6
@@ -55,11 +56,14 @@ def investigate(x: Any, keywords: Mapping[str, Any], tol: float, feasibility_tol
     keywords = rereadable(keywords)
     x, model, options = checked_point(x), model_at(x, keywords), options_of(keywords)
     sizes = typical_sizes(model, options.get("x_scale"))
+    if options.get("x_scale") is None:
+        sizes = without_distant_origins(model, sizes, options)
     trusted, notes = _without_wrong_derivatives(model, sizes)
     find = partial(find_verdict, options=options, tol=tol, feasibility_tol=feasibility_tol)
     finding = find(x, trusted, sizes)
     if options.get("x_scale") is None:
         finding = _in_other_sizes(finding, find, sizes)
+    finding = unless_refuted(finding, tol)
     return_to_start(model)
     found = finding.certificate
     tilt = partial(tilted_keywords, keywords, finding.posed) if finding.examination else None

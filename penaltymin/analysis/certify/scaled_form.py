@@ -35,7 +35,7 @@ class Posed:
         return (self.point.problem.model.owner < len(self.model.constraints)).nonzero()[0]
 
 
-def pose(model: Model, sizes: Vector, options: Mapping[str, Any]) -> Posed:
+def pose(model: Model, sizes: Vector, options: Mapping[str, Any], with_noise: bool = True) -> Posed:
     if options.get("over") is not None:
         raise ValueError("Option `over` is not supported here. Let `fun` return a grid of values.")
     groups = None
@@ -46,14 +46,15 @@ def pose(model: Model, sizes: Vector, options: Mapping[str, Any]) -> Posed:
     patterns = options.get("jac_sparsity"), options.get("hess_sparsity")
     patterns = patterns if groups is None else (None, None)  # they have no columns for the t
     differences = Differences("central", hessian_colouring=attach_patterns(smooth, *patterns))
-    scales = Scales(power_of_two(sizes[smooth.free]), 1.0, np.ones(smooth.source.size))
+    units, origin = power_of_two(sizes[smooth.free]), smooth.x0[smooth.free]
+    scales = Scales(units, 1.0, np.ones(smooth.source.size), origin)
     is_allowed = not smooth.breached(smooth.x0, key_of(smooth.x0))
     is_sparse = is_allowed and is_better_sparse(smooth, patterns)
     problem = Problem(smooth, scales, differences, is_sparse)
     point = visit(problem, smooth.x0[smooth.free] / scales.variables)
     if point.differentiable and problem.n:
         problem = problem.changed(scales=_unit_gradients(point))
-        if problem.is_differenced:
+        if problem.is_differenced and with_noise:
             problem = with_measured_noise(visit(problem, point.x)) or problem
         point = visit(problem, point.x)
     return Posed(model, groups, point)
@@ -93,4 +94,4 @@ def _unit_gradients(point: Point) -> Scales:
             objective = max(objective, float(bend))
             rows = np.maximum(rows, abs(near.c - point.c - point.J @ moved) / PROBE)
     rows = np.where(rows > 0, rows, np.where(point.c != 0, abs(point.c), 1.0))
-    return Scales(problem.scales.variables, objective or 1.0, rows)
+    return Scales(problem.scales.variables, objective or 1.0, rows, problem.scales.origin)
