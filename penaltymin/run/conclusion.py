@@ -1,5 +1,6 @@
 """Puts a run's claims to the verdict, and turns each refutation into a way to go on."""
 
+import math
 from dataclasses import replace
 
 from ..steps.iterate import Iterate
@@ -14,6 +15,8 @@ from .status import Status
 
 # A refutation by fewer than the first many negligible falls gives up this factor of the margin.
 MARGINAL, LOOSENING = 100.0, 10.0
+# Central differences are the last resort, so they may be this many times as biased.
+CENTRAL = 1e3
 
 
 class Conclusion:
@@ -29,13 +32,16 @@ class Conclusion:
         if start := self.rescaling.beside_pinned(iterate) or self.noise.confirmed(iterate):
             return start
         allowed = verdict.optimality_tolerance * residuals.objective_magnitude
-        if point.problem.has_forward_differences and is_biased(point, iterate.multipliers, allowed):
-            iterate = with_central_differences(iterate)
-            if self.intervenes:
-                return iterate
-            if not verdict.is_met(verdict.measure(iterate)):
-                return None
+        is_forward = point.problem.has_forward_differences
+        if is_forward or point.problem.is_differenced and point.problem.noise is None:
+            is_off = is_biased(point, iterate.multipliers, allowed * (1 if is_forward else CENTRAL))
+            if is_off and is_forward:
+                return self._with_better_differences(iterate)
+            if is_off:  # a scale is too large, or else this is a kink
+                return self.rescaling.shrunk(iterate, residuals)
         if (refutation := verdict.refute(iterate)) is not None:
+            if refutation.fall == math.inf and iterate.point.problem.has_forward_differences:
+                return self._with_better_differences(iterate)
             start = self.rescaling.after(refutation, iterate, residuals)
             if not start and refutation.fall < MARGINAL * verdict.allowance(iterate).fall:
                 verdict.loosen(LOOSENING)
@@ -79,6 +85,14 @@ class Conclusion:
         may_move = self.intervenes and iterate.point.problem.m and not run.limit_reached
         point = polished(iterate.point) if may_move else iterate.point
         return iterate if point is iterate.point else replace(iterate, point=point)
+
+    def _with_better_differences(self, iterate: Iterate) -> Iterate | None:
+        """A new start; or, for a run that is only watched, the same claim made again."""
+        central = with_central_differences(iterate)
+        if self.intervenes:
+            return central
+        residuals = self.run.verdict.measure(central)
+        return self.claim(central, residuals) if self.run.verdict.is_met(residuals) else None
 
     def _succeed(self, iterate: Iterate, accuracy: float, is_feasible: bool = True) -> None:
         run, final = self.run, self.polished(iterate)

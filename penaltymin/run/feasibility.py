@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import largest
+from ..arrays import TINY, largest
+from ..problem.optimality import room_downhill
 from ..problem.problem import Point
 from ..problem.scaling.scales import power_of_two
 from ..steps.iterate import Iterate
@@ -19,6 +20,8 @@ from .status import Status
 # The last gives every variable the largest scale, in case it is a small scale that misleads.
 JUMPS = ((0.01, False), (0.3, False), (1.0, False), (1.0, True))
 RUNAWAY_STEPS = 10
+ALIKE = 0.9  # two violations are the same minimum's if their squares are within this factor
+STRETCHES, UNCANCELLED, FURTHEST = 3, 0.1, 1e14
 
 
 def end_if_unbounded(run: Run, iterate: Iterate, residuals: Residuals) -> None:
@@ -33,10 +36,22 @@ def end_if_unbounded(run: Run, iterate: Iterate, residuals: Residuals) -> None:
         residuals = run.verdict.measure(iterate)
 
 
-def regain_feasibility(run: Run, point: Point, seed: int) -> Point:
-    """The least violating point found. Ends the run if that is a minimum of the violation."""
+def regain_feasibility(run: Run, point: Point, seed: int, is_last: bool) -> Point:
+    """The least violating point found. Ends the run if the claim "infeasible" survives.
+
+    It must survive longer moves of any variable that could still help, and jumps. If those find
+    other minima of the violation there may be more, so it then waits for the last attempt.
+    """
     problem, rng = point.problem, np.random.default_rng(seed)
     least, is_feasible = _restored(run, point)
+    for _ in range(STRETCHES):
+        if is_feasible or (stretched := _with_helpers_stretched(least)) is None:
+            break
+        found, is_feasible = _restored(run, stretched)
+        if not (is_feasible or _violation(found) < ALIKE * _violation(least)):
+            break
+        problem, least = found.problem, found
+    minima = [_violation(least)]
     # The violation of linear rows is convex, so its stationary points are global minima.
     for size, is_even in () if problem.linear.all() else JUMPS:
         if is_feasible:
@@ -45,13 +60,32 @@ def regain_feasibility(run: Run, point: Point, seed: int) -> Point:
         jumped = moved(origin, size * origin.sizes * rng.uniform(-1, 1, problem.n))
         if jumped.differentiable:
             found, is_feasible = _restored(run, jumped)
+            minima += [_violation(problem.at_user(found.user_x))] * is_violation_stationary(
+                found, 1e-3
+            )
             found = problem.at_user(found.user_x)
             least = found if is_feasible else min(least, found, key=_violation)
     if not is_feasible and run.has_been_feasible:
         return problem.at_user(run.best.point.user_x)
-    if not is_feasible and is_violation_stationary(least, 1e-3):
+    is_settled = is_last or min(minima) > ALIKE * max(minima)
+    if not is_feasible and is_settled and is_violation_stationary(least, 1e-3):
         raise Ended(Status.INFEASIBLE, Iterate(least, np.zeros(problem.m)))
     return least
+
+
+def _with_helpers_stretched(point: Point) -> Point | None:
+    """The point in scales that let any variable whose pulls do not cancel remove the violation."""
+    problem, violation = point.problem, point.violation
+    pull = point.J.T.dot(violation)
+    needed = violation.dot(violation) / (abs(pull) + TINY)
+    lengths = np.minimum(needed, room_downhill(point, pull))
+    helps = abs(pull) > UNCANCELLED * abs(point.J).T.dot(abs(violation))
+    helps &= (lengths > 10 * point.sizes) & (lengths > needed / 100) & (needed < FURTHEST)
+    if not helps.any():
+        return None
+    variables = problem.scales.variables * power_of_two(np.where(helps, lengths, 1.0))
+    stretched = problem.changed(scales=replace(problem.scales, variables=variables))
+    return found if (found := stretched.at_user(point.user_x)).differentiable else None
 
 
 def _in_even_scales(point: Point) -> Point:

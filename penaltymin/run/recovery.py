@@ -49,13 +49,13 @@ class Recovery:
     def new_start(self, reason: str = "") -> Iterate:
         """For a method that has stopped. With a `reason`, going on is pointless."""
         run, iterate = self.run, self.run.current
-        run.verdict.loosen()
         residuals = run.verdict.measure(iterate)
         is_near = residuals.infeasibility < CLEARLY_INFEASIBLE
         if iterate.point.problem.has_forward_differences:
             iterate = with_central_differences(iterate)
             if is_near and self.conclusion.intervenes and not reason:
                 return iterate
+        run.verdict.loosen()
         if is_near and not run.verdict.is_feasible(residuals):
             iterate = self.conclusion.polished(iterate)
         run.record(iterate)
@@ -121,7 +121,9 @@ class Recovery:
         return Iterate(point, np.zeros(point.problem.m), attempt=self._attempt)
 
     def _restored(self, point: Point) -> Point:
-        return self._rescaled(regain_feasibility(self.run, point, seed=self._attempt), 0.0)
+        return self._rescaled(
+            regain_feasibility(self.run, point, self._attempt, self._attempt >= self.restarts), 0.0
+        )
 
     def _rescaled(self, point: Point, objective_magnitude: float) -> Point:
         scales = scales_on_the_way(point, self.manual, objective_magnitude)

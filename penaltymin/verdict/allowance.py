@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
-from ..arrays import EPS, Vector
+from ..arrays import Vector
 from ..problem.problem import Point
 from .neighbourhood import credible
 
 # Any one measure of the objective can mislead: its slopes after a far start or beside a price, its
 # value beside a constant, and the caller's unit in other units. So the least of them counts.
 MOST_UNITS = 1e4
+# The same for a run that has been allowed more, unless that is below this share of the variation.
+LOOSEST_UNITS, LEAST_SHARE = 10.0, 1e-5
 # A fall that nothing bounds is held to this share of the tolerance, since it goes with the square
 # of the slope, and a narrow valley hides most of it.
 FALL_SHARE, LOOSEST_SHARE = 1e-4, 1.0
@@ -32,17 +34,24 @@ class Allowance:
     def at(
         cls, point: Point, multipliers: Vector, nearby: float, tolerance: float, share: float
     ) -> "Allowance":
-        slopes = max(nearby, abs(point.g).dot(point.sizes))
-        variation = credible(point, slopes)
-        most = min(variation / 10, MOST_UNITS / point.problem.scales.objective)
-        noise = NOISE_MARGIN * point.noise(multipliers)
-        fall = share * tolerance * most + noise
-        turned = max(fall, TURNED * (FALL_SHARE * tolerance * most + min(noise, EPS * variation)))
+        slopes = abs(point.g).dot(point.sizes)
+        variation = credible(point, max(nearby, slopes))
+        unit, noise = 1 / point.problem.scales.objective, NOISE_MARGIN * point.noise(multipliers)
+        strict = FALL_SHARE * tolerance * min(variation / 10, MOST_UNITS * unit)
+        loosest = tolerance * min(
+            variation / 10, max(LOOSEST_UNITS * unit, LEAST_SHARE * variation)
+        )
+        fall = min(strict * share / FALL_SHARE, loosest) + noise
+        turned = max(fall, min(TURNED * strict, loosest))
+        first_order = (
+            max(tolerance * credible(point, slopes) / 10, 10 * min(TURNED * strict, loosest))
+            + noise
+        )
         return cls(
             variation,
             fall,
             turned,
-            tolerance * variation / 10 + noise,
+            first_order,
             tolerance,
             share > FALL_SHARE,
         )

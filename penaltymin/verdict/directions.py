@@ -74,9 +74,9 @@ def _along_the_rows(evidence: Evidence, way: Vector, lengths: Vector) -> Vector:
     is_held = (problem.floor < 0) | (evidence.multipliers > 0) & _is_reached(evidence)
     rows, floor = np.where(is_held, 0.0, point.c - point.violation), np.where(is_held, -np.inf, 0.0)
     is_free = ~evidence.is_blocked
-    limits = (np.where(is_free, limit - point.x, 0.0) for limit in (problem.lower, problem.upper))
+    lower, upper = np.where(is_free, (problem.lower - point.x, problem.upper - point.x), 0.0)
     model = LinearModel(
-        -(way / lengths**2)[None], np.zeros(1), rows, point.J, floor, *limits, 0 * rows
+        -(way / lengths**2)[None], np.zeros(1), rows, point.J, floor, lower, upper, 0 * rows
     )
     return model.solve(lengths, 1.0).step
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import EPS, Mask, Vector
+from ..arrays import EPS, Mask, Vector, largest
 from ..problem.derivatives.errors import difference_errors, slope_terms
 from ..problem.optimality import room_downhill
 from ..problem.problem import Point
@@ -14,6 +14,7 @@ from .allowance import Allowance
 FARTHEST = 1e4
 # Differences that are this uncertain, beside the terms of an entry, cannot show them to cancel.
 UNCERTAIN = 1e-3
+TOO_SMALL = 20.0  # the factor by which a size may be, without the run having noticed
 # A way is taken to go on for at most this many times the length that the run has come along it.
 FURTHEST_ON = 100.0
 
@@ -58,6 +59,14 @@ class Evidence:
     def unseen(self) -> Mask:
         """The variables in which differences find no slope, and have never seen one turn."""
         return self._is_unseen
+
+    @property
+    def is_blurred(self) -> bool:
+        """Whether the errors of differences could hide a fall, should a size be too small."""
+        is_loose = self.slopes * self.distances > TOO_SMALL**2 * self.allowance.turned
+        is_loose &= self._is_open & ~self._is_resolved
+        hidden = largest((self._errors * self.point.sizes)[is_loose])
+        return TOO_SMALL**2 * hidden * hidden > self.allowance.variation * self.allowance.turned
 
     def learn(self, others: Iterable[Point]) -> None:
         """Bound how far each slope lasts by how it has changed on the way to other points.

@@ -18,7 +18,9 @@ def is_biased(point: Point, multipliers: Vector, allowed: float) -> bool:
     That takes two evaluations, where central differences would take two for each variable.
     """
     step = generic_step(point, 2 * CHECK_STEP * point.sizes) / 2
+    step = (point.x + step) - point.x
     near, far = (lagrangian_change(point, probe(point, k * step), multipliers) for k in (1, 2))
     error = abs(2 * near - far / 2 - point.lagrangian_gradient(multipliers).dot(step)) / CHECK_STEP
     rounding = gradient_error(point, multipliers)
-    return not (error <= ADDED_UP * allowed + rounding and rounding <= ROUNDED * allowed)
+    own = ADDED_UP * point.noise(multipliers) / CHECK_STEP
+    return not (error <= ADDED_UP * allowed + rounding + own and rounding <= ROUNDED * allowed)

@@ -30,9 +30,9 @@ MOST_EXCUSED, MOST_EXCUSED_BY_NOISE = 2e-4, 5e-2
 MOST_UNITS = 100.0
 # The most that rounding and measured noise may excuse, relative to a row's scale at the start.
 ROUNDINGS, MOST_ROUNDING, MOST_NOISE = 30.0, 1e-4, 1e-2
-# For a run that can do no better, this share of the slopes nearby counts whatever f's value is,
-# and all of them if f is zero to the second.
-STUCK_SHARE, ZERO = 1e-4, 1e-10
+# For a run that is stuck or differenced, f is zero below this share of its slopes nearby and at the
+# start, and then those count in full. A wall may be as steep as it likes, hence the limit.
+ZERO, LARGEST_UNIT = 1e-11, 1e9
 # Evidence comes from the latest points, and from some older ones at each doubling of their number.
 REMEMBERED, REMEMBERED_SPARSE, MILESTONES = 5, 2, 3
 
@@ -125,10 +125,13 @@ class Verdict:
         point, problem, error = iterate.point, iterate.point.problem, iterate.error
         self._nearby, rows = self._neighbourhood.visit(point)
         objective = credible(point, self._nearby)
-        if is_stuck:
-            within_unit = min(self._nearby, 1 / problem.scales.objective)
-            is_zero = abs(point.f) < ZERO * within_unit
-            objective = max(objective, STUCK_SHARE * self._nearby, within_unit * is_zero)
+        if is_stuck or problem.is_differenced:
+            unit = 1 / problem.scales.objective
+            reference = min(
+                self._nearby, min(max(self._first_scales.objective, 1.0), LARGEST_UNIT) * unit
+            )
+            if abs(point.f) < ZERO * reference:
+                objective = max(objective, reference)
         if problem.scales.origin is not None:  # x itself is rounded, which curvature magnifies
             error -= min(100 * EPS * largest(point.x / point.sizes) * self._nearby, error)
         is_inexact = problem.noise is not None or problem.jac_error is not None

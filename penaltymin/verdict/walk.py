@@ -14,6 +14,8 @@ from .directions import towards_the_doubts, valley_floors
 from .evidence import Evidence
 
 ROUNDS = 4
+# No claim stands if errors in the values would hide this share of the objective's variation.
+BLIND = 0.1
 GAPS = 5.0  # all together may be this many times what one is allowed
 # The first trial promises this many negligible falls. Each later one is longer by a factor between
 # the next two.
@@ -23,7 +25,10 @@ STAIR_SHRINK, STAIR_GROWTH, STAIR_TRIALS = 0.2, 8.0, 5
 
 @dataclass(frozen=True)
 class Refutation:
-    """A lower point, and its fall. The distance to it is a scale to go on with."""
+    """A lower point, and its fall. The distance to it is a scale to go on with.
+
+    The fall is inf where the derivatives are too poor to support a claim.
+    """
 
     point: Point
     fall: float
@@ -35,7 +40,8 @@ def refutation(
 ) -> Refutation | None:
     """`gap` is what the objective's pieces leave. `earlier` are points with known gradients."""
     known, evidence = [*earlier], Evidence(point, multipliers, allowance)
-    if (gap := gap + evidence.gap) > GAPS * allowance.first_order:
+    is_blind = allowance.fall > BLIND * allowance.variation and bool(point.g.any())
+    if (gap := gap + evidence.gap) > GAPS * allowance.first_order or is_blind:
         return Refutation(point, gap, np.zeros(point.x.size, bool))
     evidence.learn(known)
     for _ in range(ROUNDS):
@@ -57,6 +63,8 @@ def refutation(
         # One stiff variable can hide the fall in others, so the slopes there must clear it.
         known.insert(0, last)
         evidence.learn([last])
+    if point.problem.has_forward_differences and evidence.is_blurred:
+        return Refutation(point, math.inf, np.zeros(point.x.size, bool))
     for way in valley_floors(evidence, earlier):
         lowest, fall, _ = _downhill(evidence, way)
         if fall > allowance.fall:

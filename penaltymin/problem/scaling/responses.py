@@ -7,8 +7,8 @@ depend on it far more than on anything else.
 
 import numpy as np
 
-from ...arrays import TINY, Mask, Vector, highest
-from ..derivatives.errors import value_errors
+from ...arrays import EPS, TINY, Mask, Vector, highest
+from ..derivatives.errors import row_noise
 from ..problem import Point
 from .magnitudes import effects, generic_step, probe, remainders, values_of
 
@@ -16,9 +16,11 @@ from .magnitudes import effects, generic_step, probe, remainders, values_of
 GROUP_WIDTH, MOST_GROUPS = 4.0, 8
 # A guess stands unless the response asks for less than this share of it.
 MUCH_LESS = 1 / 16
-FIRST_PROBE, SHORTER, PROBES = 1e-6, 1e-3, 3
+# A function that straightens out again, as a hyperbola does, may hide its bend from a long probe.
+FIRST_PROBES, SHORTER, PROBES = (1e-6, 1e-9), 1e-3, 3
 # A function is far from its tangent when the remainder is this share of its change.
 BENT = 0.2
+LASTING = 3e-3  # the least share of the change that shows a bend to last
 # Estimates within this factor of the least are averaged with it.
 SPREAD = 10.0
 
@@ -31,20 +33,30 @@ def responsive_sizes(
     A size of zero is unknown. `objective` is a change in f that seems moderate. At the start it may
     hold a price or a constant, so it counts only up to one of the caller's units of each variable.
     """
+    for length in FIRST_PROBES:
+        found, has_bent = _estimated(point, sizes, groups, objective, is_start, length)
+        if not has_bent.any() or _bends_over(point, 2 * found * has_bent):
+            return found
+    return np.where(has_bent, sizes, found)
+
+
+def _estimated(
+    point: Point, sizes: Vector, groups: list[Mask], objective: float, is_start: bool, length: float
+) -> tuple[Vector, Mask]:
+    """The sizes, and which of them were reduced for their curvature."""
     found, trusted, has_bent = sizes.copy(), ~np.any(groups, 0), np.zeros(sizes.size, bool)
     for group in groups:
         others = effects(point, found * trusted)
         moderate = others + np.concatenate([[objective], abs(point.c)])
         unit = 1 / highest(sizes * group * point.problem.scales.variables) if is_start else np.inf
-        share = _until_bent(point, sizes * group, moderate, unit)
+        share = _until_bent(point, sizes * group, moderate, unit, length)
         has_bent |= group & (share < MUCH_LESS)
         if share == np.inf:
             own = effects(point, sizes * group)
             share = highest((moderate / own)[(own > 0) & (others > 0)]) or 1.0
         found[group] *= share if share < MUCH_LESS else 1.0
         trusted = trusted | group
-    is_confirmed = not has_bent.any() or _bends_over(point, 2 * found * has_bent)
-    return found if is_confirmed else np.where(has_bent, sizes, found)
+    return found, has_bent
 
 
 def alike(magnitudes: Vector, suspect: Mask, few: int) -> list[Mask]:
@@ -58,12 +70,16 @@ def alike(magnitudes: Vector, suspect: Mask, few: int) -> list[Mask]:
     return [suspect & (labels == label) for label in np.unique(labels[suspect])]
 
 
-def _until_bent(point: Point, sizes: Vector, moderate: Vector, unit: float) -> float:
+def _until_bent(point: Point, sizes: Vector, moderate: Vector, unit: float, length: float) -> float:
     """The share of the sizes at which curvature matches the slope, or a moderate change."""
-    first, floor = effects(point, sizes), 10 * value_errors(point)
-    length = FIRST_PROBE
     for _ in range(PROBES):
-        remainder = remainders(point, probe(point, generic_step(point, length * sizes))) - floor
+        step = generic_step(point, 2 * length * sizes) / 2
+        if unit < np.inf and not point.problem.is_differenced:  # one probe will do, to begin with
+            first, remainder = effects(point, sizes), remainders(point, probe(point, step))
+        else:
+            change, bend = _differences_along(point, step)
+            first, remainder = abs(change - bend / 2) / length, abs(bend) / 2
+        remainder -= 10 * (EPS * first * highest(abs(point.x) / point.sizes) + _noise(point))
         is_curved = remainder > 0
         is_near = is_curved & (remainder < BENT * np.maximum(first * length, moderate))
         if is_near.any():
@@ -80,9 +96,21 @@ def _until_bent(point: Point, sizes: Vector, moderate: Vector, unit: float) -> f
 
 def _bends_over(point: Point, lengths: Vector) -> bool:
     """Whether values alone show the bend. From close by, noise, a kink or a wrong `jac` fake it."""
-    step = generic_step(point, 2 * lengths) / 2
-    near, far = probe(point, step), probe(point, 2 * step)
-    if not (near.defined and far.defined):
-        return True
-    bend = abs(values_of(far) - 2 * values_of(near) + values_of(point))
-    return bool((bend > BENT * effects(point, lengths) + 10 * value_errors(point)).any())
+    change, bend = _differences_along(point, generic_step(point, 2 * lengths) / 2)
+    return not (abs(bend) <= LASTING * abs(change) + 10 * _noise(point)).all()
+
+
+def _differences_along(point: Point, step: Vector) -> tuple[Vector, Vector]:
+    """The first and the second difference of each function; NaN where one is undefined."""
+    here, *others = (point, probe(point, step), probe(point, 2 * step))
+    near, far = (values_of(other) if other.defined else np.nan for other in others)
+    return near - values_of(here), far - 2 * near + values_of(here)
+
+
+def _noise(point: Point) -> Vector:
+    problem = point.problem
+    objective = 0.0 if problem.noise is None else problem.noise[0] / problem.scales.objective
+    return np.append(
+        objective + problem.model.objective.precision * abs(point.f),
+        row_noise(point) + EPS * abs(point.c),
+    )

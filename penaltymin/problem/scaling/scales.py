@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import TINY, Mask, Matrix, Vector, largest
-from ..derivatives.errors import slope_terms
 from ..model import Model
 from ..optimality import room_downhill
 from ..problem import Point, Scales
@@ -89,17 +88,18 @@ def scales_beside_pinned(point: Point, multipliers: Vector, manual: ManualScales
         return None
     room = room_downhill(point, point.lagrangian_gradient(multipliers))
     slopes, is_pinned = abs(point.g) * point.sizes, room <= PINNED * point.sizes
-    if not is_pinned.any():
+    if not DRIFT * largest(slopes[~is_pinned]) < largest(slopes[is_pinned]):
         return None
-    left = largest(slopes[~is_pinned])
-    if not DRIFT * left < largest(slopes):
+    if not largest(slopes[~is_pinned]) and largest(point.violation):  # a probe would be in vain
+        return None
+    # While a row that it is in is violated, the variable may yet have to leave its bound.
+    is_violated = abs(point.violation) > 1e-6 * abs(point.J).dot(point.sizes * ~is_pinned)
+    is_steep = DRIFT * slopes > largest(slopes)
+    if abs(point.J).dot(1.0 * is_steep)[is_violated].any():
         return None
     # The rest may be at their minimum already, and then their curvature counts.
     near = probe(point, generic_step(point, NEARBY * point.sizes * ~is_pinned))
-    left = max(left, abs(near.f - point.f) / NEARBY if near.defined else 0.0)
-    left = max(
-        left, largest((slope_terms(point, multipliers) * point.sizes)[~is_pinned]) * (not left)
-    )
+    left = max(largest(slopes[~is_pinned]), abs(near.f - point.f) / NEARBY if near.defined else 0.0)
     if not 0 < DRIFT * left < largest(slopes):
         return None
     shrink = np.where(is_pinned, np.minimum(STEEPEST * left / (slopes + TINY), 1.0), 1.0)

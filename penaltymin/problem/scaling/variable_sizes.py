@@ -96,6 +96,9 @@ def fitted_logs(point: Point, sizes: Sizes) -> Vector:
     if not seen.size:
         return np.rint(clip(fitted, -STRAY_DOWN, STRAY_UP))
     level = np.log2(np.exp2(sizes.logs - fitted).dot(sizes.known) / seen.size)
+    level = min(
+        level, np.median((sizes.logs - fitted)[sizes.known]) + STRAY_DOWN
+    )  # not by one date
     lowest, highest = seen.item(seen.argmin()), seen.item(seen.argmax())
     return np.rint(clip(fitted + level, lowest - STRAY_DOWN, highest + STRAY_UP))
 

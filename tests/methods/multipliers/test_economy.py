@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize, rosen
 
 from tests.support.black_box import assert_solved_at, solve
 
@@ -37,3 +38,20 @@ def test_a_row_that_is_flat_at_the_start_is_not_scaled_by_the_error_of_its_diffe
     result = solve(**call, bounds=[(0, None)] * 2)
     assert_solved_at(result, [3, 1])
     assert result.nit <= 4
+
+
+def test_a_start_near_the_answer_costs_less_than_a_far_one():
+    rng = np.random.default_rng(5)
+    A, b = rng.normal(size=(30, 8)), rng.normal(size=30)
+    best, away = np.linalg.lstsq(A, b)[0], rng.normal(size=8)
+    far, near, on = (
+        solve(fun=lambda x: np.sum((A @ x - b) ** 2), x0=best + t * away) for t in (1, 1e-7, 0)
+    )
+    assert far.success and near.success and on.success
+    assert max(near.nfev, on.nfev) < far.nfev / 2
+
+
+def test_a_valley_without_derivatives_costs_about_as_much_as_in_slsqp():
+    result = solve(fun=rosen, x0=np.zeros(7))
+    assert_solved_at(result, np.ones(7))
+    assert result.nfev < 1.5 * minimize(rosen, np.zeros(7), method="SLSQP", tol=1e-10).nfev

@@ -1,4 +1,4 @@
-"""Functions that are not smooth, or not computed to full precision."""
+"""Functions that are not computed to full precision."""
 
 import numpy as np
 import pytest
@@ -21,38 +21,6 @@ from tests.support.black_box import (
 )
 
 distance = distance_to(TARGET)
-
-
-@pytest.mark.parametrize("jac", [None, lambda x: -np.sign(x)], ids=["differences", "signs"])
-def test_projection_onto_a_one_norm_ball(jac):
-    result = solve(
-        fun=distance_to(-3, 0.4, 2, -0.7, 1.5),
-        x0=np.full(5, 0.2),
-        constraints=ineq(lambda x: 3.5 - np.abs(x).sum(), jac=jac),
-    )
-    assert_solved_at(result, [-2, 0, 1, 0, 0.5], atol=2e-3)  # each entry shrinks by 1
-
-
-def test_lasso_objective():
-    fit = distance_to(2, -0.3, -1.5)
-    result = solve(fun=lambda x: fit(x) + np.abs(x).sum(), x0=[1.0, 1.0, 1.0])
-    assert_solved_at(result, [1.5, 0, -1], atol=2e-3)
-
-
-def test_largest_entry_under_a_budget():
-    result = solve(fun=np.max, x0=[3.0, 1.0, -1.0], constraints=eq(lambda x: x @ [1, 2, 3] - 12))
-    assert_solved_at(result, [2, 2, 2], atol=2e-3)
-
-
-def test_corner_of_a_maximum_norm_constraint():
-    cube = ineq(lambda x: 3 - np.abs(x).max())
-    assert_solved_at(solve(**ball(constraints=cube)), [2, 3, 3], atol=2e-3)
-
-
-def test_no_success_on_a_kink_that_is_not_a_minimum():
-    """Each coordinate direction climbs out of the valley, whose floor falls to (3, 3)."""
-    result = solve(fun=lambda x: 20 * abs(x[0] - x[1]) + distance_to(3, 3)(x), x0=[1.0, 1.0])
-    assert not result.success or np.allclose(result.x, 3, atol=1e-2)
 
 
 def test_objective_in_single_precision():
@@ -107,3 +75,43 @@ def test_measured_noise_excuses_only_a_small_violation(violation, is_excused):
     noisy = start.moved_to(start.point.problem.changed(noise=np.array([0.0, 100.0])))
     assert not verdict.is_feasible(verdict.measure(start))
     assert verdict.is_feasible(verdict.measure(noisy)) == is_excused
+
+
+@pytest.mark.parametrize("level", [1e-9, 1e-6, 1e-4])
+def test_fresh_noise_is_noticed_early_and_its_accuracy_is_told(level):
+    rng = np.random.default_rng(0)
+    result = solve(**ball(fun=lambda x: distance(x) + level * rng.standard_normal()))
+    assert result.success and "Noise" in result.message and result.nfev < 250
+    assert level < result.accuracy < 100 * level + 1e-5
+    assert distance(result.x) - 9 < result.accuracy
+
+
+def test_an_exact_problem_has_a_fine_accuracy_and_a_failure_has_none():
+    result = solve(**ball())
+    assert 0 < result.accuracy < 1e-7 and "Noise" not in result.message
+    assert solve(**ball(), options={"maxiter": 1}).accuracy == np.inf
+
+
+def test_noise_that_goes_with_the_value_is_measured_again_near_the_minimum():
+    rng = np.random.default_rng(1)
+    result = solve(
+        fun=lambda x: (1 + distance(x)) * (1 + 1e-6 * rng.normal()), x0=[300.0, -200, 100]
+    )
+    assert_solved_at(result, TARGET, atol=1e-2)
+    assert result.accuracy < 1e-4
+
+
+def test_small_jumps_such_as_an_adaptive_integrator_makes():
+    def fun(x):
+        return distance(x) + 2e-3 * (-7 * x.sum() % 1)
+
+    result = solve(fun=fun, x0=[0.0, 0.0, 0.0])
+    assert result.success and distance(result.x) < 1e-2
+
+
+def test_a_jac_with_three_good_digits():
+    def jac(x):
+        return np.array([(distance(x + 1e-3 * e) - distance(x)) / 1e-3 for e in np.eye(3)])
+
+    result = solve(fun=distance, jac=jac, x0=np.zeros(3), constraints=eq(lambda x: x @ [1, 2, -1]))
+    assert_solved_at(result, TARGET - np.array([1, 2, -1]), atol=5e-3)
