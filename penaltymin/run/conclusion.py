@@ -32,21 +32,23 @@ class Conclusion:
         if start := self.rescaling.beside_pinned(iterate) or self.noise.confirmed(iterate):
             return start
         allowed = verdict.optimality_tolerance * residuals.objective_magnitude
-        is_forward = point.problem.has_forward_differences
+        is_forward, is_off = point.problem.has_forward_differences, False
         if is_forward or point.problem.is_differenced and point.problem.noise is None:
             is_off = is_biased(point, iterate.multipliers, allowed * (1 if is_forward else CENTRAL))
-            if is_off and is_forward:
-                return self._with_better_differences(iterate)
-            if is_off:  # a scale is too large, or else this is a kink
-                return self.rescaling.shrunk(iterate, residuals)
-        if (refutation := verdict.refute(iterate)) is not None:
-            if refutation.fall == math.inf and iterate.point.problem.has_forward_differences:
+        if is_off and is_forward:
+            return self._with_better_differences(iterate)
+        evidence = verdict.evidence(iterate)
+        if (refutation := verdict.refute(evidence)) is not None:
+            if refutation.fall == math.inf and is_forward:
                 return self._with_better_differences(iterate)
             start = self.rescaling.after(refutation, iterate, residuals)
-            if not start and refutation.fall < MARGINAL * verdict.allowance(iterate).fall:
+            if not start and refutation.fall < MARGINAL * evidence.allowance.fall:
                 verdict.loosen(LOOSENING)
-            return start
-        self._succeed(iterate, verdict.allowance(iterate).fall)
+            if start or not is_off:
+                return start
+        if is_off:  # a scale is too large, or else this is a kink
+            return self.rescaling.shrunk(iterate, residuals)
+        self._succeed(iterate, evidence.allowance.fall + evidence.gap)
         return None
 
     def follow_kinks(self, iterate: Iterate) -> Iterate | None:

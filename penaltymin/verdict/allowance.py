@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Vector
+from ..problem.optimality import room_downhill
 from ..problem.problem import Point
 from .neighbourhood import credible
 
@@ -34,24 +37,16 @@ class Allowance:
     def at(
         cls, point: Point, multipliers: Vector, nearby: float, tolerance: float, share: float
     ) -> "Allowance":
-        slopes = abs(point.g).dot(point.sizes)
-        variation = credible(point, max(nearby, slopes))
+        variation = credible(point, max(nearby, abs(point.g).dot(point.sizes)))
         unit, noise = 1 / point.problem.scales.objective, NOISE_MARGIN * point.noise(multipliers)
         strict = FALL_SHARE * tolerance * min(variation / 10, MOST_UNITS * unit)
         loosest = tolerance * min(
             variation / 10, max(LOOSEST_UNITS * unit, LEAST_SHARE * variation)
         )
         fall = min(strict * share / FALL_SHARE, loosest) + noise
-        turned = max(fall, min(TURNED * strict, loosest))
-        first_order = (
-            max(tolerance * credible(point, slopes) / 10, 10 * min(TURNED * strict, loosest))
-            + noise
-        )
-        return cls(
-            variation,
-            fall,
-            turned,
-            first_order,
-            tolerance,
-            share > FALL_SHARE,
-        )
+        modest = min(TURNED * strict, loosest)
+        # A price on a variable that has no room left does not excuse the gap to its own bound.
+        room = room_downhill(point, point.lagrangian_gradient(multipliers))
+        at_stake = credible(point, abs(point.g).dot(np.minimum(point.sizes, room)))
+        first_order = max(tolerance * at_stake / 10, 10 * modest) + noise
+        return cls(variation, fall, max(fall, modest), first_order, tolerance, share > FALL_SHARE)

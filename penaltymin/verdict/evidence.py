@@ -26,7 +26,10 @@ class Evidence:
     the slope has been seen to change fast enough to turn in time.
     """
 
-    def __init__(self, point: Point, multipliers: Vector, allowance: Allowance) -> None:
+    def __init__(
+        self, point: Point, multipliers: Vector, allowance: Allowance, gap: float = 0.0
+    ) -> None:
+        """`gap` is what the objective's pieces leave. That of the bounds and rows is added."""
         self.point, self.multipliers, self.allowance = point, multipliers, allowance
         self.gradient = point.lagrangian_gradient(multipliers)
         self.distances = np.full(point.x.size, np.inf)  # within which each slope turns
@@ -35,8 +38,8 @@ class Evidence:
         room = room_downhill(point, self.gradient)
         is_resolved = abs(self.gradient) > self._errors
         self.is_blocked: Mask = is_resolved & (self.slopes * room <= allowance.first_order)
-        self.gap = float(self.slopes[self.is_blocked].dot(room[self.is_blocked]))
-        self.gap += float(multipliers.dot(point.violation - point.c))  # what all the limits leave
+        self.gap = gap + float(self.slopes[self.is_blocked].dot(room[self.is_blocked]))
+        self.gap += float(multipliers.dot(point.violation - point.c))
         cancels = abs(self.gradient) <= max(allowance.cancellation, 10 * EPS) * terms + self._errors
         cancels &= self._errors <= UNCERTAIN * terms
         is_faint = self.slopes * point.sizes * FARTHEST <= allowance.fall

@@ -37,7 +37,7 @@ class KinkDescent:
         self.bundle = Bundle(point, multipliers, allowance.variation)
         problem, differences = point.problem, point.problem.differences
         if differences.scheme == "central" and problem.noise is None and not self.bundle.has_jumped:
-            differences = replace(differences, scheme="forward")  # which blur a kink far less
+            differences = replace(differences, scheme="narrow")
         self.centre = problem.changed(differences=differences).at(point.x)
         self.allowance, self.penalties, self._count = allowance, np.zeros(problem.m), 0
         self.aside = LEAST_ASIDE * point.sizes

@@ -16,14 +16,15 @@ from ..problem.problem import Point, Problem
 from ..problem.scaling.magnitudes import NEARBY
 from ..steps.iterate import Iterate
 from .allowance import FALL_SHARE, LOOSEST_SHARE, Allowance
+from .evidence import Evidence
 from .linear_model import LinearModel
 from .neighbourhood import Neighbourhood, credible
 from .walk import Refutation, refutation
 
 NEARLY_FEASIBLE = 1e-6
+ERRORS = 10.0  # the largest of many roundings may be this many times the likely one
 # The most that inexact derivatives may excuse, relative to the objective's variation: those of
 # functions taken to be exact, and of those whose noise has been measured.
-ERRORS = 10.0  # the largest of many roundings may be this many times the likely one
 MOST_EXCUSED, MOST_EXCUSED_BY_NOISE = 2e-4, 5e-2
 # A row's magnitude counts for no more than this many of the caller's units, or than a move by that
 # many, since a distant origin or a pole can make it as large as it likes.
@@ -65,11 +66,8 @@ class Verdict:
             earlier.pop()
         earlier.appendleft(point)
         self._count += 1
-        if (
-            self._count.bit_count() == 1
-            and self._count > REMEMBERED
-            and not point.problem.is_sparse
-        ):
+        is_milestone = self._count.bit_count() == 1 and self._count > REMEMBERED
+        if is_milestone and not point.problem.is_sparse:
             self._milestones.appendleft(point)
         residuals = self._residuals(iterate)
         is_short = self.is_feasible(residuals) and not self.is_met(residuals)
@@ -84,11 +82,14 @@ class Verdict:
         """Whether the point may claim success."""
         return self.is_feasible(residuals) and residuals.optimality <= self.optimality_tolerance
 
-    def refute(self, iterate: Iterate) -> Refutation | None:
-        """A fall that is not negligible, if one can be found from the point last measured."""
-        point, allowance = iterate.smooth_point, self.allowance(iterate)
-        earlier = [*self._earlier, *self._milestones][1:]
-        return refutation(point, iterate.multipliers, iterate.gap, allowance, earlier)
+    def evidence(self, iterate: Iterate) -> Evidence:
+        """For the point last measured."""
+        allowance = self.allowance(iterate)
+        return Evidence(iterate.smooth_point, iterate.multipliers, allowance, iterate.gap)
+
+    def refute(self, evidence: Evidence) -> Refutation | None:
+        """A fall that is not negligible, if one can be found."""
+        return refutation(evidence, [*self._earlier, *self._milestones][1:])
 
     def allowance(self, iterate: Iterate) -> Allowance:
         point, tolerance = iterate.point, self.optimality_tolerance
@@ -136,18 +137,10 @@ class Verdict:
             error -= min(100 * EPS * largest(point.x / point.sizes) * self._nearby, error)
         is_inexact = problem.noise is not None or problem.jac_error is not None
         most = (MOST_EXCUSED_BY_NOISE if is_inexact else MOST_EXCUSED) * objective
-        if (
-            self.optimality_tolerance * objective / 20
-            < error
-            <= self.optimality_tolerance * objective + most
-        ):
-            error = max(
-                error
-                - min(
-                    (1 if is_inexact else ERRORS) * gradient_error(point, iterate.multipliers), most
-                ),
-                0.0,
-            )
+        allowed = self.optimality_tolerance * objective
+        if allowed / 20 < error <= allowed + most:
+            excused = (1 if is_inexact else ERRORS) * gradient_error(point, iterate.multipliers)
+            error -= min(excused, most, error)
         violation = abs(point.violation)
         infeasibility = excess = highest(violation / rows)
         if 0 < infeasibility < NEARLY_FEASIBLE or is_inexact or problem.model.has_fixed:

@@ -9,14 +9,15 @@ from ..arrays import EPS, TINY, Mask, Vector, largest
 from ..problem.derivatives.noise import lagrangian_change
 from ..problem.problem import Point
 from ..problem.scaling.magnitudes import generic_step, probe, values_of
-from .allowance import Allowance
 from .directions import towards_the_doubts, valley_floors
 from .evidence import Evidence
 
 ROUNDS = 4
 # No claim stands if errors in the values would hide this share of the objective's variation.
 BLIND = 0.1
-GAPS = 5.0  # all together may be this many times what one is allowed
+# All the gaps to the limits may be this many times what one is allowed. A few more steps close
+# them, so the second share holds for a small problem whose run is going well.
+GAPS, CLOSED_GAPS = 5.0, 0.01
 # The first trial promises this many negligible falls. Each later one is longer by a factor between
 # the next two.
 FIRST_PROMISE, LEAST_GROWTH, MOST_GROWTH, TRIALS = 4.0, 2.0, 100.0, 16
@@ -35,14 +36,13 @@ class Refutation:
     moved: Mask  # the variables that led the way
 
 
-def refutation(
-    point: Point, multipliers: Vector, gap: float, allowance: Allowance, earlier: list[Point]
-) -> Refutation | None:
-    """`gap` is what the objective's pieces leave. `earlier` are points with known gradients."""
-    known, evidence = [*earlier], Evidence(point, multipliers, allowance)
+def refutation(evidence: Evidence, earlier: list[Point]) -> Refutation | None:
+    """`earlier` are points with known gradients."""
+    point, allowance, known = evidence.point, evidence.allowance, [*earlier]
     is_blind = allowance.fall > BLIND * allowance.variation and bool(point.g.any())
-    if (gap := gap + evidence.gap) > GAPS * allowance.first_order or is_blind:
-        return Refutation(point, gap, np.zeros(point.x.size, bool))
+    gaps = GAPS if point.problem.is_sparse or allowance.is_loosened else CLOSED_GAPS
+    if evidence.gap > max(gaps * allowance.first_order, allowance.fall) or is_blind:
+        return Refutation(point, evidence.gap, np.zeros(point.x.size, bool))
     evidence.learn(known)
     for _ in range(ROUNDS):
         if not (doubted := evidence.doubted).any():

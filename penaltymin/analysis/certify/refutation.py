@@ -13,6 +13,7 @@ from ...problem.scaling.magnitudes import secants
 from ...problem.scaling.responses import alike, responsive_sizes
 from ...problem.scaling.scales import FEW
 from ...verdict.allowance import FALL_SHARE, Allowance
+from ...verdict.evidence import Evidence
 from ...verdict.walk import refutation
 from .certificate import NOT_A_MINIMUM, NOT_STATIONARY, Condition
 from .classification import Finding
@@ -35,7 +36,7 @@ def without_distant_origins(model: Model, sizes: Vector, options: Mapping[str, A
         return sizes
     units = point.problem.scales.variables
     # The price on a slack is no measure of the other variables.
-    guessed = 1.0 * (suspect | (room_downhill(point, point.g) > 1e-3))
+    guessed = np.where(suspect | (room_downhill(point, point.g) > 1e-3), 1.0, 0.0)
     moderate = max(abs(point.f), 1 / point.problem.scales.objective)
     found = responsive_sizes(point, guessed, alike(units, suspect, FEW), moderate)
     sizes = sizes.copy()
@@ -57,7 +58,7 @@ def unless_refuted(finding: Finding, tol: float) -> Finding:
     allowance = Allowance.at(
         point, multipliers, secants(point)[0], tol * tol / FALL_SHARE, FALL_SHARE
     )
-    lower = refutation(point, multipliers, 0.0, replace(allowance, cancellation=tol * tol), [])
+    lower = refutation(Evidence(point, multipliers, replace(allowance, cancellation=tol * tol)), [])
     if lower is None or not (distance := largest(lower.point.x - point.x)) > BEYOND * tol:
         return finding
     direction = user_step(finding.posed, lower.point.x - point.x)

@@ -122,7 +122,7 @@ def _scatter(point: Point, least: Vector) -> Vector:
         if not unresolved[0]:
             break
     if spacing == SPACINGS[0] and (noise > least).any():
-        wider = _samples(point, SPACINGS[1], 5)
+        wider = _samples(point, SPACINGS[1], 50)  # and clear of the tip of any cone
         noise *= wider is not None and abs(np.log(_roughness(wider) / noise)) < np.log(ALIKE)
     return noise
 

@@ -15,6 +15,7 @@ SHRINK = 1 / 16
 MOST_PADDING = 2**20  # entries of a Jacobian that belong to fixed variables
 # Offsets in steps: the best stencil, then those that stay to one side.
 STENCILS = {"forward": np.array([[1], [-1]]), "central": np.array([[1, -1], [1, 2], [-1, -2]])}
+STENCILS["narrow"] = STENCILS["central"]
 # Column k holds a variable's k-th attempt. The last, which does not move, means giving up.
 ATTEMPTS = {
     scheme: np.hstack(

@@ -82,9 +82,13 @@ def _until_bent(point: Point, sizes: Vector, moderate: Vector, unit: float, leng
         remainder -= 10 * (EPS * first * highest(abs(point.x) / point.sizes) + _noise(point))
         is_curved = remainder > 0
         is_near = is_curved & (remainder < BENT * np.maximum(first * length, moderate))
+        bend = 2 * remainder / length**2
+        by_slope, by_value = first / bend, np.sqrt(moderate / bend)
+        if unit == np.inf:
+            # Near the tip of a cone, a row bends within the distance to its zero, however short.
+            is_tip = is_near & (by_slope * first < SPREAD * np.append(0.0, abs(point.violation)))
+            remainder[is_tip], is_near = 0.0, is_near & ~is_tip
         if is_near.any():
-            bend = 2 * remainder / length**2
-            by_slope, by_value = first / bend, np.sqrt(moderate / bend)
             by_value[0] = min(by_value[0], max(SPREAD * by_slope[0], unit))
             shares = np.maximum(by_slope, by_value)[is_near]
             return float(np.exp(np.log(shares[shares <= SPREAD * shares.min()] + TINY).mean()))
