@@ -48,7 +48,7 @@ class KinkDescent:
                 self.aside = np.maximum(self.aside, ASIDE * steps)
         self.aside = np.minimum(self.aside, FURTHEST_ASIDE * point.sizes)
         blur = effects(point, self.aside)[0] / 10
-        self.negligible = 10 * allowance.first_order + min(blur, 1e3 * allowance.first_order)
+        self.negligible = 10 * allowance.turned + min(blur, 1e3 * allowance.first_order)
 
     def descend(self) -> Generator[Point, None, bool]:
         """Yields the centre now and then, and returns whether no fall is left."""
