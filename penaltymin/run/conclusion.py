@@ -48,7 +48,7 @@ class Conclusion:
                 return start
         if is_off:  # a scale is too large, or else this is a kink
             return self.rescaling.shrunk(iterate, residuals)
-        self._succeed(iterate, evidence.allowance.fall + evidence.gap)
+        self._succeed(iterate, evidence.allowance.turned + evidence.gap)
         return None
 
     def follow_kinks(self, iterate: Iterate) -> Iterate | None:

@@ -20,6 +20,12 @@ FALL_SHARE, LOOSEST_SHARE = 1e-4, 1.0
 # A slope times that distance far exceeds the fall, if the slope is small beside its change.
 TURNED = 100.0
 NOISE_MARGIN = 4.0
+# All the gaps to the limits may be this many times what one is allowed. A few more steps close
+# them, so a small problem whose run is going well is held to the second share of that, lest a
+# constant in f excuse them. It need not go below the third share of the tolerance.
+GAPS, CLOSED_GAPS, LEAST_GAPS = 5.0, 2e-3, 1e-3
+# No claim stands if errors in the values would hide this share of the objective's variation.
+BLIND = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,14 +36,17 @@ class Allowance:
     fall: float  # negligible along a slope that may turn
     turned: float  # negligible as a slope times the distance within which it turns
     first_order: float  # negligible on the way to a bound or a row, which cannot be exceeded
+    gaps: float  # the same for all of those together
     cancellation: float
     is_loosened: bool
+    is_blind: bool
 
     @classmethod
     def at(
         cls, point: Point, multipliers: Vector, nearby: float, tolerance: float, share: float
     ) -> "Allowance":
-        variation = credible(point, max(nearby, abs(point.g).dot(point.sizes)))
+        slopes = max(nearby, abs(point.g).dot(point.sizes))
+        variation, is_loosened = credible(point, slopes), share > FALL_SHARE
         unit, noise = 1 / point.problem.scales.objective, NOISE_MARGIN * point.noise(multipliers)
         strict = FALL_SHARE * tolerance * min(variation / 10, MOST_UNITS * unit)
         loosest = tolerance * min(
@@ -49,4 +58,9 @@ class Allowance:
         room = room_downhill(point, point.lagrangian_gradient(multipliers))
         at_stake = credible(point, abs(point.g).dot(np.minimum(point.sizes, room)))
         first_order = max(tolerance * at_stake / 10, 10 * modest) + noise
-        return cls(variation, fall, max(fall, modest), first_order, tolerance, share > FALL_SHARE)
+        gaps = GAPS * first_order
+        if not (is_loosened or point.problem.is_sparse):
+            least = LEAST_GAPS * tolerance * min(slopes, unit) + noise
+            gaps = min(gaps, max(CLOSED_GAPS * gaps, least))
+        turned, is_blind = max(fall, modest), fall > BLIND * variation and bool(point.g.any())
+        return cls(variation, fall, turned, first_order, gaps, tolerance, is_loosened, is_blind)

@@ -15,6 +15,7 @@ from .linear_model import LinearModel
 JUMP = 10.0
 # A row's gradient has vanished if it is below this share of its slope further out.
 VANISHED = 1e-2
+CROSSED = 1e-13  # a scaled row this far beyond zero is no sum of squares
 # A plane is wrong about a point if it lies above it by this share of its own change.
 OVERSHOOT = 0.1
 # Far planes of a function that is not convex can pass through the centre by chance. So a plane is
@@ -76,9 +77,11 @@ class Bundle:
         self.samples.append(Sample(point, c, J))
 
     def roots_are_convex_at(self, point: Point) -> bool:
-        """Otherwise, as for the product of two variables, their cuts would hide feasible ways."""
+        """Otherwise, as for a product or a small ball, their cuts would hide feasible ways."""
         roots = self.rows_at(point)
         for sample in self.samples if self.is_root.any() else ():
+            if (self.root_signs * sample.point.c < -CROSSED).any():
+                return False
             way = point.x - sample.point.x
             above = sample.c + sample.J.dot(way) - roots
             if (above > OVERSHOOT * abs(sample.J).dot(abs(way)))[self.is_root].any():

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import TINY, Vector, largest
+from ..problem.derivatives.differences import Differences
 from ..problem.derivatives.errors import gradient_error
 from ..problem.optimality import stationarity
 from ..problem.problem import Point
@@ -21,6 +22,7 @@ from .bundle import Bundle
 ASIDE, LEAST_ASIDE, FURTHEST_ASIDE = 50.0, 1e-9, 1e-3
 # Without a jump in a gradient among this many samples, the functions are smooth here.
 FIRST_SAMPLES = 4
+RESOLVED = 3e4  # roundings of the objective, which the planes must be apart
 # Shares of the promised fall for which a trial becomes the centre, and lengthens the steps.
 SERIOUS, GOOD = 0.05, 0.5
 FIRST_RADIUS = 1e-3
@@ -37,16 +39,10 @@ class KinkDescent:
         self.bundle = Bundle(point, multipliers, allowance.variation)
         problem, differences = point.problem, point.problem.differences
         if differences.scheme == "central" and problem.noise is None and not self.bundle.has_jumped:
-            differences = replace(differences, scheme="narrow")
+            differences = _narrowed(point, multipliers, allowance)
         self.centre = problem.changed(differences=differences).at(point.x)
         self.allowance, self.penalties, self._count = allowance, np.zeros(problem.m), 0
-        self.aside = LEAST_ASIDE * point.sizes
-        for function in problem.model.functions:
-            if function.jac is None:
-                steps = differences.steps(function, point.user_sizes, point.user_x)
-                steps = steps[problem.model.free] / problem.scales.variables
-                self.aside = np.maximum(self.aside, ASIDE * steps)
-        self.aside = np.minimum(self.aside, FURTHEST_ASIDE * point.sizes)
+        self.aside = _aside(point, differences)
         blur = effects(point, self.aside)[0] / 10
         self.negligible = 10 * allowance.turned + min(blur, 1e3 * allowance.first_order)
 
@@ -54,7 +50,7 @@ class KinkDescent:
         """Yields the centre now and then, and returns whether no fall is left."""
         bundle, n, variation = self.bundle, self.centre.x.size, self.allowance.variation
         radius, stride, idle, serious = FIRST_RADIUS, FIRST_RADIUS, 0, 0
-        if not self._sample(self.centre):
+        if self.allowance.is_blind or not self._sample(self.centre):
             return False
         while (idle := idle + 1) < min(40 + 6 * n, SAMPLED_ENTRIES // n + 4):
             if self._count > FIRST_SAMPLES and not bundle.has_jumped:
@@ -125,3 +121,27 @@ class KinkDescent:
                 if trial.defined and not self.bundle.roots_are_convex_at(trial):
                     return False
         return True
+
+
+def _narrowed(point: Point, multipliers: Vector, allowance: Allowance) -> Differences:
+    """Steps so short that they blur no more than is negligible, as far as rounding allows."""
+    narrow = replace(point.problem.differences, scheme="narrow")
+    blur = effects(point, _aside(point, narrow))[0] / 10
+    wanted = max(10 * allowance.turned, RESOLVED * point.noise(multipliers))
+    if blur <= wanted or narrow.absolute_step is not None:
+        return narrow
+    steps = narrow.steps(point.problem.model.objective, point.user_sizes, point.user_x)
+    return replace(narrow, absolute_step=steps * (wanted / blur))
+
+
+def _aside(point: Point, differences: Differences) -> Vector:
+    problem = point.problem
+    steps = [
+        differences.steps(function, point.user_sizes, point.user_x)[problem.model.free]
+        for function in problem.model.functions
+        if function.jac is None
+    ]
+    if not steps:
+        return LEAST_ASIDE * point.sizes
+    aside = ASIDE * np.max(steps, axis=0) / problem.scales.variables
+    return np.minimum(aside, FURTHEST_ASIDE * point.sizes)

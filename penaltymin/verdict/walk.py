@@ -13,11 +13,6 @@ from .directions import towards_the_doubts, valley_floors
 from .evidence import Evidence
 
 ROUNDS = 4
-# No claim stands if errors in the values would hide this share of the objective's variation.
-BLIND = 0.1
-# All the gaps to the limits may be this many times what one is allowed. A few more steps close
-# them, so the second share holds for a small problem whose run is going well.
-GAPS, CLOSED_GAPS = 5.0, 0.01
 # The first trial promises this many negligible falls. Each later one is longer by a factor between
 # the next two.
 FIRST_PROMISE, LEAST_GROWTH, MOST_GROWTH, TRIALS = 4.0, 2.0, 100.0, 16
@@ -39,9 +34,7 @@ class Refutation:
 def refutation(evidence: Evidence, earlier: list[Point]) -> Refutation | None:
     """`earlier` are points with known gradients."""
     point, allowance, known = evidence.point, evidence.allowance, [*earlier]
-    is_blind = allowance.fall > BLIND * allowance.variation and bool(point.g.any())
-    gaps = GAPS if point.problem.is_sparse or allowance.is_loosened else CLOSED_GAPS
-    if evidence.gap > max(gaps * allowance.first_order, allowance.fall) or is_blind:
+    if evidence.gap > allowance.gaps or allowance.is_blind:
         return Refutation(point, evidence.gap, np.zeros(point.x.size, bool))
     evidence.learn(known)
     for _ in range(ROUNDS):

@@ -34,9 +34,9 @@ def test_no_call_is_outside_the_bounds_or_repeated_and_all_are_counted(method, x
         for name in ("fun", "jac")[: derivatives + 1]:
             assert owner[name].stayed_within(LOWER, UPPER)
             if method != "global_exact_penalty":  # whose searches are independent
-                # A search that turns back calls `fun` again, for the sake of `jac`.
+                # Each search that turns back calls `fun` again, for the sake of `jac`.
                 is_excused = method == "exact_penalty" and owner[name] is call["fun"]
-                assert repeats_before_the_last(owner[name]) <= is_excused * derivatives
+                assert repeats_before_the_last(owner[name]) <= is_excused * derivatives * result.nit
 
 
 @on_every_method()

@@ -37,6 +37,21 @@ def test_a_success_under_any_disguise_is_right(name, seed):
     assert not result.success or problem.is_right(result.x), problem.mix
 
 
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        pytest.param("augmented_lagrangian", 1363, id="long differences blur a kink"),
+        pytest.param("augmented_lagrangian", 1461, id="errors exceed the variation"),
+        pytest.param("barrier", 6395, id="a small ball passes for a sum of squares"),
+        pytest.param("barrier", 108, id="a price excuses the gap to its own bound"),
+    ],
+)
+def test_rare_disguises(name, seed):
+    problem = disguised(seed)
+    result = minimize(**problem.call, method=getattr(penaltymin, name), options={"maxiter": 100})
+    assert not result.success or problem.is_right(result.x)
+
+
 def test_most_disguised_problems_are_solved():
     assert (
         sum(solve(**disguised(seed).call, options={"maxiter": 200}).success for seed in range(20))
@@ -44,6 +59,7 @@ def test_most_disguised_problems_are_solved():
     )
 
 
+@pytest.mark.filterwarnings("ignore:Equality and inequality")  # SLSQP's
 @settings(phases=[Phase.generate], max_examples=15)
 @given(seeds)
 def test_a_point_that_certify_calls_a_minimum_is_one(seed):

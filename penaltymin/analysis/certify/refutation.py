@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Vector, largest
+from ...arrays import EPS, Vector, largest
 from ...problem.model import Model
 from ...problem.optimality import room_downhill
 from ...problem.scaling.magnitudes import secants
@@ -40,7 +40,8 @@ def without_distant_origins(model: Model, sizes: Vector, options: Mapping[str, A
     moderate = max(abs(point.f), 1 / point.problem.scales.objective)
     found = responsive_sizes(point, guessed, alike(units, suspect, FEW), moderate)
     sizes = sizes.copy()
-    sizes[model.free] *= np.where(suspect & (DISTANT * found < 1), found, 1.0)
+    is_distant = suspect & (DISTANT * found < 1) & (found > DISTANT * EPS)  # x can resolve it
+    sizes[model.free] *= np.where(is_distant, found, 1.0)
     return sizes
 
 

@@ -132,7 +132,8 @@ def test_a_stall_names_the_wrong_gradient_and_keeps_the_promises(n):
     result = minimize(fun, x0, jac=wrong_in_column_1, bounds=bounds, method=augmented_lagrangian)
     assert result.status == Status.STALLED
     assert "The `jac` of `fun`" in result.message and "column 1," in result.message
-    assert len(set(seen)) + 10 > len(seen) == result.nfev  # a few repeat, to keep the call order
+    # To keep the call order, `fun` is called again at each restart, the diagnosis and the end.
+    assert len(set(seen)) + result.restarts + 2 >= len(seen) == result.nfev
 
 
 def test_a_failure_names_the_wrong_constraint_jacobian():

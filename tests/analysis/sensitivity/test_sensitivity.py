@@ -104,7 +104,8 @@ def hs71(p):
 
 def test_against_re_solves_when_everything_depends_on_the_parameters():
     def solve(p):
-        return minimize(x0=HS71.solution, method=augmented_lagrangian, tol=1e-8, **hs71(p))
+        exact = {"tol": 1e-10, "options": {"finite_diff_scheme": "central"}}
+        return minimize(x0=HS71.solution, method=augmented_lagrangian, **exact, **hs71(p))
 
     p, h = np.array([0.05, 1, 25, 0.3]), 1e-3
     found = sensitivity(hs71, p, solve(p))

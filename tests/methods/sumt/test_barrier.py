@@ -1,5 +1,7 @@
 """SUMT with the logarithmic and the inverse barrier."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -44,10 +46,12 @@ def test_the_weight_falls_to_zero(term):
 def test_iterates_minimise_the_objective_plus_the_weighted_barrier(term):
     """The minimiser of x - t log x is t, and that of x + t / x is the root of t."""
     call = {"fun": np.sum, "jac": np.ones_like, "hess": lambda x: [[0.0]], "x0": [1.0]}
-    *_, last = iterates(term, call | {"bounds": [(0, None)]})
-    central = last.barrier_parameter ** (1 / POWERS[term])
-    assert central < 1e-5
-    assert central / 20 < last.x[0] < 20 * central
+    seen = iterates(term, call | {"bounds": [(0, None)]})
+    ends = [old for old, new in pairwise(seen) if new.barrier_parameter < old.barrier_parameter]
+    centrals = np.array([end.barrier_parameter for end in ends]) ** (1 / POWERS[term])
+    ratios = np.array([end.x[0] for end in ends]) / centrals
+    assert centrals.min() < 1e-5
+    assert ((ratios > 1 / 20) & (ratios < 20)).all()
 
 
 def test_every_iterate_is_strictly_inside_the_bounds(term):
