@@ -54,7 +54,8 @@ class Conclusion:
     def follow_kinks(self, iterate: Iterate) -> Iterate | None:
         """End the run if no fall is left along the kinks; or else give any lower point found."""
         run, problem = self.run, iterate.point.problem
-        descent = KinkDescent(iterate.point, iterate.multipliers, run.verdict.allowance(iterate))
+        allowance, seen = run.verdict.allowance(iterate), [run.first.point, *run.verdict.remembered]
+        descent = KinkDescent(iterate.point, iterate.multipliers, allowance, seen)
         centres = descent.descend()
         while True:
             try:

@@ -39,6 +39,10 @@ class Rescaling:
 
     def reviewed(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         point, last = iterate.point, self._reviewed or previous.point
+        # Interior steps are cut short by the limits until they are feasible, whatever the scales.
+        is_cut = point.problem.is_sparse and (
+            self._reviewed is None or residuals.infeasibility > UNSOLVED
+        )
         self._reviewed, self._wait = point, self._wait - 1
         if not self._left:
             return None
@@ -47,7 +51,7 @@ class Rescaling:
         moves = (point.user_x - last.user_x)[
             point.problem.model.free
         ] / point.problem.scales.variables
-        is_unsolved = residuals.optimality > max(UNSOLVED, self._error / 10)
+        is_unsolved = residuals.optimality > max(UNSOLVED, self._error / 10) and not is_cut
         self._error = residuals.optimality
         if self._wait <= 0 and is_unsolved and abs(moves / point.sizes)[_worst(iterate)] < CRAWL:
             fall = abs(point.user_f - last.user_f) / point.problem.scales.objective

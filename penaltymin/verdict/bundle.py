@@ -11,10 +11,12 @@ from ..problem.problem import Point
 from ..problem.scaling.magnitudes import NEARBY, effects, generic_step, probe
 from .linear_model import LinearModel
 
-# A gradient has jumped if it changes by this much more than the distance explains.
+# A gradient may have jumped if it changes by this much more than the distance explains.
 JUMP = 10.0
+# Then this share of the change must stay within so many halvings. Each function has a few looks.
+STAYS, HALVINGS, LOOKS = 0.25, 4, 4
 # A row's gradient has vanished if it is below this share of its slope further out.
-VANISHED = 1e-2
+VANISHED, FAR_PROBES = 1e-2, (10, -10, 50, -50)
 CROSSED = 1e-13  # a scaled row this far beyond zero is no sum of squares
 # A plane is wrong about a point if it lies above it by this share of its own change.
 OVERSHOOT = 0.1
@@ -43,13 +45,16 @@ class Bundle:
     Its square root has the same zeros and is a kink, so that stands in for it.
     """
 
-    def __init__(self, point: Point, multipliers: Vector, variation: float) -> None:
+    def __init__(
+        self, point: Point, multipliers: Vector, variation: float, seen: list[Point]
+    ) -> None:
         self.problem, self.variation = point.problem, variation
-        self.root_signs = _signs_of_vanishing_rows(point)
+        self.root_signs = _signs_of_vanishing_rows(point, seen)
         self.is_root: Mask = self.root_signs != 0
         self.is_kinked, self.has_jumped = self.is_root.copy(), bool(self.is_root.any())
         self.multipliers = multipliers * ~self.is_root
         self.samples: list[Sample] = []
+        self._looks = np.append(0, LOOKS * self.is_root)
         self.steepest = np.zeros(point.x.size)  # the largest terms seen for each variable
 
     def rows_at(self, point: Point) -> Vector:
@@ -66,15 +71,30 @@ class Bundle:
             factors = np.where(self.is_root, self.root_signs * (c > 0) / (2 * c + TINY), 1.0)
             J = _times_rows(factors, J)
         for other in (sample.point for sample in self.samples[-2:]):
-            sizes = point.sizes
-            explained = JUMP * largest((point.x - other.x) / sizes) + 1e-3
-            change = np.append(abs(point.g - other.g).dot(sizes), abs(point.J - other.J).dot(sizes))
-            jumps = change > explained * np.maximum(effects(point, sizes), effects(other, sizes))
-            self.is_kinked |= jumps[1:]
-            self.has_jumped |= bool(jumps.any())
+            self._look_for_jumps(other, point)
         terms = abs(point.planes()[0]).max(0) + abs(J).T.dot(abs(self.multipliers))
         self.steepest = np.maximum(self.steepest, terms)
         self.samples.append(Sample(point, c, J))
+
+    def _look_for_jumps(self, near: Point, far: Point) -> None:
+        """Halve the way between two samples. A jump stays whole, and a bend is halved with it."""
+        sizes, whole = far.sizes, _gradient_changes(near, far)
+        explained = JUMP * largest((far.x - near.x) / sizes) + 1e-3
+        suspect = whole > explained * np.maximum(effects(near, sizes), effects(far, sizes))
+        suspect &= self._looks < LOOKS
+        if not suspect.any():
+            return
+        self._looks += suspect
+        for _ in range(HALVINGS):
+            if not (middle := probe(near, (far.x - near.x) / 2)).differentiable:
+                return
+            first, second = (_gradient_changes(middle, end) / whole for end in (near, far))
+            is_first = first[suspect].max() > second[suspect].max()
+            near, far, left = (near, middle, first) if is_first else (middle, far, second)
+        jumps = suspect & (left > STAYS)
+        self._looks[jumps] = LOOKS
+        self.is_kinked |= jumps[1:]
+        self.has_jumped |= bool(jumps.any())
 
     def roots_are_convex_at(self, point: Point) -> bool:
         """Otherwise, as for a product or a small ball, their cuts would hide feasible ways."""
@@ -124,15 +144,27 @@ class Bundle:
         return Proposal(step, change, weights.dot(model.gradients) + model.J.T.dot(multipliers))
 
 
-def _signs_of_vanishing_rows(point: Point) -> Vector:
-    """For a row that is flat here and violated to both sides, the sign of that; 0 for the rest."""
+def _gradient_changes(one: Point, other: Point) -> Vector:
+    return np.append(abs(one.g - other.g).dot(one.sizes), abs(one.J - other.J).dot(one.sizes))
+
+
+def _signs_of_vanishing_rows(point: Point, seen: list[Point]) -> Vector:
+    """For a row that is flat here and violated to both sides, the sign of that; 0 for the rest.
+
+    A row with the other sign far out, or at a point `seen`, has ordinary zeros too. This one is
+    then a trap.
+    """
     step = generic_step(point, NEARBY * point.sizes)
     sides = [probe(point, way) for way in (step, -step)] if not point.problem.linear.all() else []
     if not (violations := [side.violation for side in sides if side.defined]):
         return np.zeros(point.c.size)
     slopes = np.max(np.abs(violations), axis=0) / NEARBY
     is_flat = effects(point, point.sizes)[1:] < VANISHED * slopes
-    return np.sign(violations[0]) * (is_flat & (violations[0] * violations[-1] > 0))
+    signs = np.sign(violations[0]) * (is_flat & (violations[0] * violations[-1] > 0))
+    if signs.any():
+        far = (probe(point, times * step) for times in FAR_PROBES)
+        seen = [*seen, *(other for other in far if other.defined)]
+    return signs * np.all([signs * other.c >= -CROSSED for other in (point, *seen)], axis=0)
 
 
 def _times_rows(factors: Vector, J: Matrix) -> Matrix:

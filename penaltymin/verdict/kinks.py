@@ -35,8 +35,10 @@ REPORT_EVERY = 10
 class KinkDescent:
     """`centre` is the lowest point so far. `allowance` is for the point at which it began."""
 
-    def __init__(self, point: Point, multipliers: Vector, allowance: Allowance) -> None:
-        self.bundle = Bundle(point, multipliers, allowance.variation)
+    def __init__(
+        self, point: Point, multipliers: Vector, allowance: Allowance, seen: list[Point]
+    ) -> None:
+        self.bundle = Bundle(point, multipliers, allowance.variation, seen)
         problem, differences = point.problem, point.problem.differences
         if differences.scheme == "central" and problem.noise is None and not self.bundle.has_jumped:
             differences = _narrowed(point, multipliers, allowance)
@@ -63,6 +65,8 @@ class KinkDescent:
                 return False
             if promise <= self.negligible:
                 if self._is_stationary(slope):
+                    if not bundle.has_jumped:  # one plane is for the ordinary verdict to judge
+                        return False
                     return self._survives_poll(lengths)
                 stride *= 10
                 continue

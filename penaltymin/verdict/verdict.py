@@ -89,7 +89,12 @@ class Verdict:
 
     def refute(self, evidence: Evidence) -> Refutation | None:
         """A fall that is not negligible, if one can be found."""
-        return refutation(evidence, [*self._earlier, *self._milestones][1:])
+        return refutation(evidence, self.remembered)
+
+    @property
+    def remembered(self) -> list[Point]:
+        """Points before the one last measured, the latest first."""
+        return [*self._earlier, *self._milestones][1:]
 
     def allowance(self, iterate: Iterate) -> Allowance:
         point, tolerance = iterate.point, self.optimality_tolerance
@@ -179,11 +184,14 @@ def _nearest_multipliers(iterate: Iterate, magnitude: float) -> Vector:
     if not (problem.m and point.g.any()):
         return np.zeros(problem.m)
     limits = problem.floor, problem.lower - point.x, problem.upper - point.x
-    fits = [iterate.multipliers * problem.is_sparse]
-    # The second fit removes the softness of the first, which nearly dependent rows need.
-    for _ in range(2 - problem.is_sparse):
-        model = LinearModel(
-            point.g[None], np.zeros(1), point.c - point.violation, point.J, *limits, fits[-1]
-        )
-        fits.append(model.solve(point.sizes, magnitude + TINY).multipliers)
+    rows, fits = point.c - point.violation, [iterate.multipliers * problem.is_sparse]
+    # The second fit removes the softness of the first, which nearly dependent rows need. The third
+    # is for a row that is nearly parallel to a bound, as at a cusp.
+    is_on_bound = (point.x == problem.lower) | (point.x == problem.upper)
+    lengths = [point.sizes] * (2 - problem.is_sparse)
+    if is_on_bound.any() and not problem.is_sparse:
+        lengths.append(point.sizes * np.where(is_on_bound, 1e-12, 1.0))
+    for length in lengths:
+        model = LinearModel(point.g[None], np.zeros(1), rows, point.J, *limits, fits[-1])
+        fits.append(model.solve(length, magnitude + TINY).multipliers)
     return min(fits[1:], key=lambda fit: kkt_error(point, fit) + gradient_error(point, fit))
