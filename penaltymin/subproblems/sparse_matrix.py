@@ -103,7 +103,7 @@ class Reader:
         self._pattern = Pattern(layout)
 
 
-def index_type(count: int) -> type:
+def index_type(count: int) -> Any:
     return np.int32 if count < 2**31 else np.int64
 
 

@@ -16,8 +16,8 @@ from .newton import Newton
 
 # Steps before the first search: secant pairs cost nothing, but products cost as much as it does.
 SECANT_STEPS, PRODUCT_STEPS = 20, 3
-# A step counts for this much if every function has a secant matrix of its own.
-PARTITIONED_SHARE = 0.2
+# The further steps while every function has a secant matrix of its own.
+PARTITIONED_STEPS = 80
 SEARCHES = 3
 # The relative error in a product that shows the pattern to have changed.
 MISMATCH = 1e-2
@@ -32,7 +32,7 @@ class PatternDiscovery(HessianModel):
     hundreds of products for one. Its matrix takes one product for each colour.
     """
 
-    def __init__(self, plain: HessianModel, steps: float) -> None:
+    def __init__(self, plain: HessianModel, steps: int) -> None:
         super().__init__(plain.problem)
         self.plain, self.is_definite = plain, plain.is_definite
         self._steps_left, self._searches_left = steps, SEARCHES
@@ -40,7 +40,9 @@ class PatternDiscovery(HessianModel):
         self._constant: Matrix | None = None  # the last matrix, while the steps agree with it
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
-        is_due = self._steps_left <= 0 and (self._searches_left or self._colouring)
+        is_partitioned = isinstance(self.plain, LimitedMemoryBFGS) and not self.plain.has_low_rank
+        steps_left = self._steps_left + PARTITIONED_STEPS * is_partitioned
+        is_due = self._colouring or (steps_left <= 0 and self._searches_left)
         matrix = self._constant
         if matrix is None and is_due:
             matrix = self._matrix(point, multipliers)
@@ -50,8 +52,7 @@ class PatternDiscovery(HessianModel):
         return self.plain.estimate(point, multipliers) if matrix is None else matrix
 
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
-        is_crude = not isinstance(self.plain, LimitedMemoryBFGS) or self.plain.has_low_rank
-        self._steps_left -= 1 if is_crude else PARTITIONED_SHARE
+        self._steps_left -= 1
         if self._constant is not None:
             step, change = new.x - old.x, new.g - old.g
             allowed = UNCHANGED * (abs(self._constant) @ abs(step)) + 100 * EPS * largest(new.g)

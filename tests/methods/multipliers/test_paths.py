@@ -28,7 +28,7 @@ def test_functions_that_may_be_expensive_keep_to_qp_steps():
 
 
 def test_dear_qps_are_given_up_and_at_the_same_step_every_time():
-    call, least = degenerate_programme(1, 200)
+    call, least = degenerate_programme(1, 160)
     first, second = (solve(**without(call, "hess")) for _ in range(2))
     assert first.qp_solves > 0 and took_interior_steps(first)
     assert_minimum(first, least, rtol=1e-6)
