@@ -13,6 +13,9 @@ from ..arrays import Indices, Matrix, Vector, dense
 from ..subproblems.sparse_matrix import Pattern, Reader, index_type, patterned
 from .model import Model
 
+# Up to this many entries, making a matrix dense costs less than indexing it.
+SMALL = 40_000
+
 
 class DenseAssembly:
     """`units` are the variables' scales, and `row_factors` multiply the rows."""
@@ -47,8 +50,9 @@ class DenseAssembly:
 
 def _columns(matrix: Matrix, chosen: Indices) -> Matrix:
     """These columns alone, since the fixed variables may be far too many for a dense matrix."""
-    if isinstance(matrix, np.ndarray):
-        return matrix.take(chosen, 1)
+    is_small = sparse.issparse(matrix) and matrix.shape[0] * matrix.shape[1] <= SMALL
+    if is_small or isinstance(matrix, np.ndarray):
+        return dense(matrix).take(chosen, 1)
     if not isinstance(matrix, LinearOperator):
         return sparse.csr_array(matrix)[:, chosen]
     places = np.arange(matrix.shape[1])

@@ -98,6 +98,11 @@ class Model:
         return np.array([span.stop for span in self.spans]).searchsorted(self.source, "right")
 
     @cached_property
+    def fixed_magnitudes(self) -> Vector:
+        """|x| for the fixed variables, and zero for the others."""
+        return abs(self.x0) * (self.lower == self.upper)
+
+    @cached_property
     def kept(self) -> Mask:
         """The inequality rows that no evaluation may violate."""
         if not self._guards:

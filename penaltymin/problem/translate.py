@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from ..arrays import Vector, clip
+from ..subproblems.sparse_matrix import Reader
 from .functions import Function, LinearFunction, key_of
 from .hessian_forms import SCHEMES, attach_hessian
 from .limits import broadcast, checked_limits, read_bounds, rereadable_bounds
@@ -214,7 +215,7 @@ def _linear_matrix(label: str, given: Any, n: int) -> Any:
         raise ValueError(f"The `A` of {label} has shape {matrix.shape}; it needs {n} columns.")
     if not np.isfinite(matrix.data if is_sparse else matrix).all():
         raise ValueError(f"The `A` of {label} holds NaN or inf.")
-    return matrix
+    return Reader()(matrix) if is_sparse else matrix
 
 
 def _not_a_constraint(label: str, given: Any) -> TypeError:

@@ -1,7 +1,8 @@
 """Sparse matrices that share one pattern and differ only in their values.
 
 scipy checks the structure whenever it builds a matrix, even a transpose. On a thousand entries
-that costs ten times as much as a product. Here a pattern is checked once.
+that costs ten times as much as a product, and its checks on a product's operand three times as
+much. Here a pattern is checked once.
 """
 
 from functools import cached_property
@@ -12,6 +13,12 @@ from scipy import sparse
 
 from ..arrays import Indices, Matrix, Vector
 
+try:
+    from scipy.sparse._sparsetools import csc_matvec, csr_matvec
+except ImportError:  # they are private, and without them products are only slower
+    csc_matvec = csr_matvec = None
+
+FLOAT = np.dtype(float)
 # With more entries than this, a copy of their magnitudes is not worth its memory.
 MOST_KEPT = 200_000
 
@@ -25,12 +32,12 @@ class Pattern:
 
     def filled(self, values: Vector) -> "Patterned":
         matrix = object.__new__(Patterned)
-        matrix.__dict__.update(self._by_rows, data=values, pattern=self)
+        matrix.__dict__.update(self._by_rows, data=values, pattern=self, kernel=csr_matvec)
         return matrix
 
     def transposed(self, values: Vector) -> Matrix:
-        matrix = object.__new__(sparse.csc_array)
-        matrix.__dict__.update(self._by_columns, data=values)
+        matrix = object.__new__(Transposed)
+        matrix.__dict__.update(self._by_columns, data=values, kernel=csc_matvec)
         return matrix
 
     @cached_property
@@ -39,7 +46,28 @@ class Pattern:
         return vars(sparse.csc_array(structure, self.shape[::-1])) | {"data": None}
 
 
-class Patterned(sparse.csr_array):
+class QuickProducts:
+    """Hands a vector of floats straight to scipy's kernel, if the matrix is on a pattern."""
+
+    kernel: Any = None
+
+    def dot(self: Any, other: Any) -> Any:
+        rows, columns = self.shape[0], self.shape[-1]
+        is_plain = type(other) is np.ndarray and other.dtype is FLOAT and other.shape == (columns,)
+        if not (is_plain and self.kernel and self.data.dtype is FLOAT):
+            return sparse.csr_array.__matmul__(self, other)
+        product = np.zeros(rows)
+        self.kernel(rows, columns, self.indptr, self.indices, self.data, other, product)
+        return product
+
+    __matmul__ = dot
+
+
+class Transposed(QuickProducts, sparse.csc_array):
+    """A `Patterned` matrix's transpose, on the same values."""
+
+
+class Patterned(QuickProducts, sparse.csr_array):
     """A CSR array that must not be changed in place. What scipy derives from it has no pattern."""
 
     pattern: Pattern | None = None

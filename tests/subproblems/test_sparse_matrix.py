@@ -55,3 +55,15 @@ def test_elements_learn_quadratics_and_keep_them_as_they_grow():
         elements.learn(step, (hessians @ step).ravel()[elements.keys], np.full(5, 1e-12))
     total = elements.grown(np.array([3, 4])).total(np.array([1.0, 2]), np.ones(4))
     assert_allclose(total.toarray(), hessians[0] + 2 * hessians[1] + np.eye(4), atol=1e-9)
+
+
+def test_products_agree_with_scipy_for_every_kind_of_operand():
+    given = sparse.random_array((4, 6), density=0.5, rng=np.random.default_rng(0), format="csr")
+    read = Reader()(given)
+    for ours, theirs in (read, given), (read.T, given.T), (read[1:], given[1:]):
+        ramp = np.arange(2.0 * ours.shape[1])
+        for other in ramp[::2], ramp[::2] > 2, 1j * ramp[::2], ramp.reshape(-1, 2), [*ramp[::2]]:
+            assert np.array_equal(ours @ other, theirs @ other)
+            assert np.array_equal(ours.dot(other), theirs @ other)
+        with pytest.raises(ValueError):
+            ours @ ramp

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import EPS, Vector, largest
+from ...arrays import EPS, Matrix, Vector, largest
 from ..problem import Point
 
 
@@ -55,11 +55,15 @@ def value_errors(point: Point) -> Vector:
 def row_noise(point: Point) -> Vector:
     """The violation that measured noise, and rounding in each row's constants, explain."""
     problem, model = point.problem, point.problem.model
-    if not (model.has_fixed and problem.m):
+    if not (model.has_fixed and problem.m and (held := model.fixed_magnitudes).any()):
         return problem.row_rounding
-    fixed = model.lower == model.upper
-    # Differences cannot find the slope in a fixed variable, so assume that it is one.
-    blocks = [J[:, fixed] for J in point.user_jacobians[1:]]
-    slopes = [np.nan_to_num(J, nan=1.0) if isinstance(J, np.ndarray) else J for J in blocks]
-    constants = np.concatenate([abs(J) @ abs(model.x0[fixed]) for J in slopes])[model.source]
+    constants = np.concatenate([_terms(J, held) for J in point.user_jacobians[1:]])[model.source]
     return problem.row_rounding + 4 * EPS * constants / problem.scales.rows
+
+
+def _terms(J: Matrix, held: Vector) -> Vector:
+    if not isinstance(J, np.ndarray):
+        return abs(J).dot(held)
+    # Differences cannot find the slope in a fixed variable, so assume that it is one.
+    slopes = abs(J[:, held > 0])
+    return np.where(np.isnan(slopes), 1.0, slopes).dot(held[held > 0])
