@@ -130,15 +130,19 @@ class Search:
             if trial is not None and not self._is_good(trial, length):
                 trial = self._corrected(step, length, trial) if length == first else None
             if trial is not None:
-                return Found(self._balanced(trial, step, length), length, allowed)
+                # If only curvature cut the step, smaller multipliers would leave it modelled less.
+                least = length if length < allowed == 1 else 0.0
+                return Found(self._balanced(trial, step, length, least), length, allowed)
             length /= 2
         return None
 
     def reachable(self, step: Step, reach: float) -> float:
         return reach / max(largest(step.x / self.model.state.sizes), reach)
 
-    def _balanced(self, trial: InteriorPoint, step: Step, length: float) -> InteriorPoint:
-        """The equalities' multipliers moved by whatever length leaves the least dual residual."""
+    def _balanced(
+        self, trial: InteriorPoint, step: Step, length: float, least: float
+    ) -> InteriorPoint:
+        """The equalities' multipliers moved by the length, from `least` to 1, that fits best."""
         n_eq = trial.barrier.problem.n_eq
         if not n_eq:
             return trial
@@ -146,7 +150,7 @@ class Search:
         change[n_eq:] = 0.0
         image = trial.point.sizes * trial.point.J.T.dot(change)
         best = length - image.dot(trial.dual_residual) / (image.dot(image) + TINY)
-        extra = min(max(best, 0.0), 1.0) - length
+        extra = min(max(best, least), 1.0) - length
         return trial.with_duals(trial.multipliers + extra * change, trial.duals)
 
     def _is_good(self, trial: InteriorPoint, length: float) -> bool:
