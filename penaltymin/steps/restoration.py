@@ -16,6 +16,8 @@ from .qp_descent import Descent
 # The violation is stationary when a step of the variables' size would change it by this share.
 FLAT = 1e-6
 SLOW_STEPS = 20
+# The barrier's total weight, as a share of the fall that steps still promise.
+BARRIER_SHARE = 0.1
 
 
 def is_violation_stationary(point: Point, tolerance: float = FLAT) -> bool:
@@ -42,8 +44,14 @@ def restore(point: Point) -> Iterator[Point]:
             return
         # Under this penalty the multipliers have length one, and the model is nearly Gauss-Newton.
         penalty = min(10 / size, 1e12)
-        if isinstance(descent, InteriorDescent) and not descent.was_blocked:
-            descent.mu = max(min(descent.mu / 5, size), descent.least_mu)
+        if isinstance(descent, InteriorDescent):
+            _lower_mu(descent, size)
         if not descent.step(AugmentedLagrangian(zero, penalty, problem.floor)):
             return
         yield problem.at(descent.point.x)
+
+
+def _lower_mu(descent: InteriorDescent, size: float) -> None:
+    """Only as fast as the steps converge. Any faster, and they would jam against the bounds."""
+    wanted = BARRIER_SHARE * min(descent.promised, size) / max(descent.state.gaps.size, 1)
+    descent.mu = max(min(max(descent.mu / 5, wanted), descent.mu, size), descent.least_mu)

@@ -46,6 +46,7 @@ class InteriorDescent:
         self.hessian = start.hessian or fresh_hessian(problem, start.attempt)
         self.damping, self.was_indefinite, self._attempt = 0.0, True, start.attempt
         self.was_blocked = False  # whether the limits cut the last step to less than half
+        self.promised = math.inf  # the first-order fall along the whole of the last step
         self._full_steps = 0  # in a row
         self._loaded: Vector | None = None  # the multipliers of the state that the system holds
         weight = start.details.get("barrier_parameter", 0.0)
@@ -88,7 +89,7 @@ class InteriorDescent:
             relative = step.x / self.state.sizes
             curvature = abs(slope) / (relative.dot(relative) + TINY)
             self.damping += DAMPING_GAIN * curvature * (found.allowed / found.length - 1)
-        self.was_blocked = found.allowed < 0.5
+        self.was_blocked, self.promised = found.allowed < 0.5, abs(slope)
         self.was_indefinite = self.system.may_be_indefinite or self.damping > FLAT * self.scale
         self.move_to(found.state)
 
