@@ -53,8 +53,8 @@ class QuickProducts:
 
     def dot(self: Any, other: Any) -> Any:
         rows, columns = self.shape[0], self.shape[-1]
-        is_plain = type(other) is np.ndarray and other.dtype is FLOAT and other.shape == (columns,)
-        if not (is_plain and self.kernel and self.data.dtype is FLOAT):
+        is_plain = type(other) is np.ndarray and other.dtype == FLOAT and other.shape == (columns,)
+        if not (is_plain and self.kernel and self.data.dtype == FLOAT):
             return sparse.csr_array.__matmul__(self, other)
         product = np.zeros(rows)
         self.kernel(rows, columns, self.indptr, self.indices, self.data, other, product)

@@ -39,16 +39,17 @@ class LimitedMemoryBFGS(HessianModel):
         self._rebuild()
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
-        matrix = self._elements.total(np.append(1.0, multipliers), self._diagonal)
-        low_rank = self._low_rank
-        if self.problem.has_any_hessian:
-            given = given_hessian(point, multipliers)
-            if isinstance(given, LinearOperator):
-                split = SplitMatrix.of(given)
-                return SplitMatrix(
-                    matrix + split.matrix, lambda v: split.remainder(v) + low_rank(v)
-                )
-            matrix = matrix + given
+        weights, low_rank = np.append(1.0, multipliers), self._low_rank
+        given = given_hessian(point, multipliers) if self.problem.has_any_hessian else None
+        split = SplitMatrix.of(given) if isinstance(given, LinearOperator) else None
+        given = given if split is None else split.matrix
+        if any(step.dot(change) < 0 for step, change in self._pairs):
+            others = self._elements.total(weights, np.zeros(self.problem.n)).diagonal()
+            self._rebuild(self._loan(others if given is None else others + given.diagonal()))
+        matrix = self._elements.total(weights, self._diagonal)
+        matrix = matrix if given is None else matrix + given
+        if split is not None:
+            return SplitMatrix(matrix, lambda v: split.remainder(v) + low_rank(v))
         return SplitMatrix(matrix, low_rank) if self.has_low_rank else matrix
 
     @property
@@ -87,14 +88,16 @@ class LimitedMemoryBFGS(HessianModel):
         at_keys[:, places] = changes[varies], noise[varies]
         self._elements.learn(step, *at_keys)
 
-    def _rebuild(self) -> None:
+    def _rebuild(self, loan: Vector | None = None) -> None:
         """B is the diagonal plus the sum of sign * v v' over the rows v of `_vectors`."""
-        self._diagonal = diagonal = self._fitted_diagonal()
-        is_separable = len(self._pairs) > 1 and all(
+        pairs = self._pairs if loan is None else [(s, y + loan * s) for s, y in self._pairs]
+        diagonal = self._fitted_diagonal(pairs)
+        self._diagonal = diagonal if loan is None else diagonal - loan
+        is_separable = len(pairs) > 1 and all(
             largest(diagonal * step - change) <= SEPARABLE * largest(change)
-            for step, change in self._pairs
+            for step, change in pairs
         )
-        pairs = [] if is_separable else self._pairs
+        pairs = [] if is_separable else pairs
         self._vectors = np.zeros((2 * len(pairs), self.problem.n))
         self._signs = np.tile([1.0, -1.0], len(pairs))
         for index, (step, change) in enumerate(pairs):
@@ -111,12 +114,22 @@ class LimitedMemoryBFGS(HessianModel):
     def _low_rank(self, vector: Vector) -> Vector:
         return (self._signs * self._vectors.dot(vector)).dot(self._vectors)
 
-    def _fitted_diagonal(self) -> Vector:
+    def _loan(self, others: Vector) -> Vector:
+        """The part of the other functions' diagonal that BFGS takes in with its own curvature.
+
+        A concave objective may cancel most of its rows' curvature, as for charges on a sphere.
+        Modelled alone, and so as convex, it would keep the steps far too short.
+        """
+        others = np.maximum(others, 0.0)
+        needed = max(-s.dot(y) / (s.dot(others * s) + TINY) for s, y in self._pairs)
+        return others * min(max(2 * needed, 0.0), 1.0)
+
+    def _fitted_diagonal(self, pairs: list[tuple[Vector, Vector]]) -> Vector:
         n = self.problem.n
-        if not self._pairs:
+        if not pairs:
             return np.zeros(n) if self._has_moved else np.ones(n)
         moves, changes = np.zeros(n), np.zeros(n)
-        for step, change in self._pairs:
+        for step, change in pairs:
             moves, changes = FADE * moves + step**2, FADE * changes + change**2
         typical = max(changes.sum() / moves.sum(), 1e-16)
         prior = PRIOR * moves.mean() + TINY

@@ -111,7 +111,8 @@ def test_a_hanging_chain_is_a_catenary_within_a_few_steps():
     assert_allclose(result.x[:1000], heights - heights[0] + 1, atol=5e-3)
 
 
-def test_short_rows_learn_their_curvature_from_the_jacobians_alone():
+@pytest.mark.parametrize(("mean", "spread"), [(0.0, 1.0), (0.9, 0.2)])
+def test_short_rows_learn_their_curvature_from_the_jacobians_alone(mean, spread):
     """A chain of unit links, pulled straight. Eight secant pairs would need hundreds of steps."""
     k = 200
     links = sparse.eye_array(k, format="csr") - sparse.eye_array(k, k=-1)
@@ -125,11 +126,35 @@ def test_short_rows_learn_their_curvature_from_the_jacobians_alone():
         lambda z: (links @ z[:k]) ** 2 + (links @ z[k:]) ** 2, 1, 1, jac=jacobian
     )
     pull = np.append(np.full(k, -0.6), np.full(k, -0.8))
-    angles = np.sin(np.arange(k))
+    angles = mean + spread * np.sin(np.arange(k))
     x0 = np.append(np.cos(angles).cumsum(), np.sin(angles).cumsum())
     result = solve(fun=lambda z: pull @ z, x0=x0, jac=lambda z: pull, constraints=unit)
     assert result.success and result.njev < 50
     assert_allclose(result.x, -pull * np.tile(np.arange(1, k + 1), 2), rtol=1e-4)
+
+
+def test_a_concave_objective_cancels_most_of_its_rows_curvature():
+    """The leading eigenvector in a ball, from gradients alone."""
+    n = 120
+    values = np.append(1.0, np.linspace(0.9, 0.99, n - 1))
+    ball = NonlinearConstraint(
+        lambda x: x @ x,
+        -np.inf,
+        1,
+        jac=lambda x: sparse.csr_array(2 * x[None]),
+        hess=lambda x, v: 2 * v[0] * sparse.eye_array(n),
+    )
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
+    A = (axes * values) @ axes.T
+    result = solve(
+        fun=lambda x: -x @ A @ x,
+        x0=axes.sum(1) / n,
+        jac=lambda x: -2 * A @ x,
+        constraints=ball,
+        **INTERIOR,
+    )
+    assert result.success and result.nit < 70
+    assert result.fun == pytest.approx(-1, rel=1e-6)
 
 
 @pytest.mark.parametrize("price", [1e6, 1e9])
