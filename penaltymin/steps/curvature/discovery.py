@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ...arrays import EPS, Matrix, Vector, largest
-from ...problem.derivatives.colouring import Colouring
+from ...problem.derivatives.colouring import Colouring, colour_hessian, ones_at
 from ...problem.derivatives.lagrangian_hessian import complete_hessian
-from ...problem.derivatives.pattern_search import find_colouring, recovered
+from ...problem.derivatives.pattern_search import MOST_COLOURS, find_colouring, recovered
 from ...problem.problem import Point, Problem
 from .limited_memory import LimitedMemoryBFGS
 from .models import HessianModel, default_hessian
@@ -40,8 +40,8 @@ class PatternDiscovery(HessianModel):
         self._constant: Matrix | None = None  # the last matrix, while the steps agree with it
 
     def estimate(self, point: Point, multipliers: Vector) -> Matrix:
-        is_partitioned = isinstance(self.plain, LimitedMemoryBFGS) and not self.plain.has_low_rank
-        steps_left = self._steps_left + PARTITIONED_STEPS * is_partitioned
+        is_sparse = isinstance(self.plain, LimitedMemoryBFGS) and not self.plain.has_low_rank
+        steps_left = self._steps_left + PARTITIONED_STEPS * is_sparse
         is_due = self._colouring or (steps_left <= 0 and self._searches_left)
         matrix = self._constant
         if matrix is None and is_due:
@@ -80,12 +80,25 @@ class PatternDiscovery(HessianModel):
         return None
 
     def _search(self, point: Point, multipliers: Vector) -> bool:
-        if self._searches_left:
+        if self._searches_left == SEARCHES and (known := self._implied(point, multipliers)):
+            self._colouring, self._searches_left = known, SEARCHES - 1
+        elif self._searches_left:
             # Every row gets weight, since an idle one may become active.
             weights = abs(multipliers) + np.random.default_rng(0).uniform(0.5, 1, multipliers.size)
             self._colouring = find_colouring(complete_hessian(point, weights), point.sizes)
             self._searches_left = self._searches_left - 1 if self._colouring else 0
         return self._colouring is not None
+
+    def _implied(self, point: Point, multipliers: Vector) -> Colouring | None:
+        """If every function has a secant matrix of its own, their sum shows the pattern."""
+        if not (isinstance(self.plain, LimitedMemoryBFGS) and self.plain.is_partitioned):
+            return None
+        if isinstance(matrix := self.plain.estimate(point, multipliers), LinearOperator):
+            return None
+        entries = matrix.tocoo()
+        pattern = ones_at(entries.row, entries.col, matrix.shape)
+        colouring = colour_hessian(pattern, np.arange(point.x.size))
+        return colouring if colouring.count <= MOST_COLOURS else None
 
 
 def fresh_hessian(problem: Problem, attempt: int = 0) -> HessianModel:

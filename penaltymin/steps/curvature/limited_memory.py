@@ -56,6 +56,11 @@ class LimitedMemoryBFGS(HessianModel):
     def has_low_rank(self) -> bool:
         return self._signs.size > 0
 
+    @property
+    def is_partitioned(self) -> bool:
+        """Whether every function has shown itself to be of few variables."""
+        return self._has_moved and not self._elements.is_long.any()
+
     def update(self, old: Point, new: Point, multipliers: Vector) -> None:
         step = new.x - old.x
         if not (length := np.linalg.norm(step)) > 0:
