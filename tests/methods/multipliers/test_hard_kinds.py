@@ -1,5 +1,7 @@
 """Kinds of model on which interior steps once crawled, each built around a known solution."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,6 +9,10 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, brentq, minimize
 
 import penaltymin
+from penaltymin.problem.problem import Problem, Scales
+from penaltymin.problem.translate import Arguments, translate
+from penaltymin.steps.curvature import discovery
+from penaltymin.steps.restoration import restore
 from tests.support.black_box import solve
 
 INTERIOR = {"options": {"sparse_jacobian": True}}
@@ -111,26 +117,56 @@ def test_a_hanging_chain_is_a_catenary_within_a_few_steps():
     assert_allclose(result.x[:1000], heights - heights[0] + 1, atol=5e-3)
 
 
+def unit_links(k, has_hessian=False):
+    """The joints of a chain that starts at the origin: k abscissae, then k ordinates."""
+    links = sparse.block_diag([sparse.eye_array(k) - sparse.eye_array(k, k=-1)] * 2, "csr")
+    links, sums = sparse.csr_array(links), sparse.hstack([sparse.eye_array(k, format="csr")] * 2)
+    second = {"hess": lambda z, v: 2 * links.T * (v @ sums) @ links} if has_hessian else {}
+    return NonlinearConstraint(
+        lambda z: sums @ (links @ z) ** 2, 1, 1, lambda z: 2 * sums * (links @ z) @ links, **second
+    )
+
+
+def pulled_chain(k, mean, spread):
+    pull, angles = np.repeat([-0.6, -0.8], k), mean + spread * np.sin(np.arange(k))
+    x0 = np.append(np.cos(angles).cumsum(), np.sin(angles).cumsum())
+    call = {"fun": lambda z: pull @ z, "x0": x0, "jac": lambda z: pull}
+    return call | {"constraints": unit_links(k)}, -pull * np.tile(np.arange(1, k + 1), 2)
+
+
 @pytest.mark.parametrize(("mean", "spread"), [(0.0, 1.0), (0.9, 0.2)])
 def test_short_rows_learn_their_curvature_from_the_jacobians_alone(mean, spread):
-    """A chain of unit links, pulled straight. Eight secant pairs would need hundreds of steps."""
-    k = 200
-    links = sparse.eye_array(k, format="csr") - sparse.eye_array(k, k=-1)
-
-    def jacobian(z):
-        return sparse.hstack(
-            [sparse.diags_array(2 * links @ part) @ links for part in (z[:k], z[k:])]
-        )
-
-    unit = NonlinearConstraint(
-        lambda z: (links @ z[:k]) ** 2 + (links @ z[k:]) ** 2, 1, 1, jac=jacobian
-    )
-    pull = np.append(np.full(k, -0.6), np.full(k, -0.8))
-    angles = mean + spread * np.sin(np.arange(k))
-    x0 = np.append(np.cos(angles).cumsum(), np.sin(angles).cumsum())
-    result = solve(fun=lambda z: pull @ z, x0=x0, jac=lambda z: pull, constraints=unit)
+    """Eight secant pairs would need hundreds of steps, and so would a tension that stayed low."""
+    call, straight = pulled_chain(200, mean, spread)
+    result = solve(**call)
     assert result.success and result.njev < 50
-    assert_allclose(result.x, -pull * np.tile(np.arange(1, k + 1), 2), rtol=1e-4)
+    assert_allclose(result.x, straight, rtol=1e-4)
+
+
+def test_short_rows_show_the_pattern_without_a_search(monkeypatch):
+    monkeypatch.setattr(discovery, "SECANT_STEPS", 3)
+    monkeypatch.setattr(discovery, "PARTITIONED_STEPS", 0)
+    monkeypatch.setattr(discovery, "find_colouring", None)
+    call, straight = pulled_chain(200, 0.0, 0.1)
+    result = solve(**call)
+    assert result.success and result.njev > 2 * result.nit
+    assert_allclose(result.x, straight, rtol=1e-4)
+
+
+def test_a_slow_restoration_keeps_clear_of_the_bounds():
+    """A chain folded in a slot, whose end must come far out."""
+    k = 20
+    given = Arguments(
+        fun=lambda z: 0.0,
+        x0=0.3 * np.random.default_rng(0).random(2 * k),
+        jac=np.zeros_like,
+        hess=lambda z: sparse.csr_array((2 * k, 2 * k)),
+        bounds=Bounds(0, np.repeat([k, 0.6], k)),
+        constraints=[LinearConstraint(np.eye(2 * k)[k - 1], 18, 18), unit_links(k, True)],
+    )
+    problem = Problem(translate(given), Scales(np.ones(2 * k), 1.0, np.ones(k + 1)), is_sparse=True)
+    for point in islice(restore(problem.at(given.x0)), 30):
+        assert point.worst_violation < 0.1 or point.x.min() > 1e-7
 
 
 def test_a_concave_objective_cancels_most_of_its_rows_curvature():
