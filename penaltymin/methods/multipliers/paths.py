@@ -34,7 +34,7 @@ FIRST_TURN = 3e9
 ASTRAY = 1e-2
 # Sizes, as variables times variables and limits. Up to the first, QPs are tried first at each
 # price. Up to the second, they get another turn.
-TRIED_FIRST, TRIED_AGAIN = {WITH_HESSIANS: 3000, WITH_SPARSE_JACOBIANS: 100_000}, 40_000
+TRIED_FIRST, TRIED_AGAIN = {WITH_HESSIANS: 1200, WITH_SPARSE_JACOBIANS: 100_000}, 40_000
 
 
 class CheaperPath(Method):
