@@ -15,8 +15,8 @@ from .status import Status
 
 # A refutation by fewer than the first many negligible falls gives up this factor of the margin.
 MARGINAL, LOOSENING = 100.0, 10.0
-# Central differences are the last resort, so they may be this many times as biased.
-CENTRAL = 1e3
+# Each scheme of differences gives way to the next if it is biased by this many tolerances.
+BIAS = {"forward": 1.0, "central": 30.0, "narrow": 1e3}
 
 
 class Conclusion:
@@ -31,23 +31,27 @@ class Conclusion:
         verdict, point = self.run.verdict, iterate.smooth_point
         if start := self.rescaling.beside_pinned(iterate) or self.noise.confirmed(iterate):
             return start
-        allowed = verdict.optimality_tolerance * residuals.objective_magnitude
-        is_forward, is_off = point.problem.has_forward_differences, False
-        if is_forward or point.problem.is_differenced and point.problem.noise is None:
-            is_off = is_biased(point, iterate.multipliers, allowed * (1 if is_forward else CENTRAL))
-        if is_off and is_forward:
-            return self._with_better_differences(iterate)
+        problem, is_off = point.problem, False
+        scheme = "forward" if problem.has_forward_differences else problem.differences.scheme
+        if scheme == "forward" or problem.is_differenced and problem.noise is None:
+            allowed = verdict.optimality_tolerance * residuals.objective_magnitude
+            is_off = is_biased(point, iterate.multipliers, allowed * BIAS.get(scheme, 1.0))
+        if is_off and scheme == "forward":
+            return self._with_differences(iterate, "central")
         evidence = verdict.evidence(iterate)
         if (refutation := verdict.refute(evidence)) is not None:
-            if refutation.fall == math.inf and is_forward:
-                return self._with_better_differences(iterate)
+            if refutation.fall == math.inf and scheme == "forward":
+                return self._with_differences(iterate, "central")
             start = self.rescaling.after(refutation, iterate, residuals)
             if not start and refutation.fall < MARGINAL * evidence.allowance.fall:
                 verdict.loosen(LOOSENING)
             if start or not is_off:
                 return start
         if is_off:  # a scale is too large, or else this is a kink
-            return self.rescaling.shrunk(iterate, residuals)
+            start = self.rescaling.shrunk(iterate, residuals)
+            if start or scheme != "central":
+                return start
+            return self._with_differences(iterate, "narrow")
         self._succeed(iterate, evidence.allowance.turned + evidence.gap)
         return None
 
@@ -89,13 +93,13 @@ class Conclusion:
         point = polished(iterate.point) if may_move else iterate.point
         return iterate if point is iterate.point else replace(iterate, point=point)
 
-    def _with_better_differences(self, iterate: Iterate) -> Iterate | None:
+    def _with_differences(self, iterate: Iterate, scheme: str) -> Iterate | None:
         """A new start; or, for a run that is only watched, the same claim made again."""
-        central = with_central_differences(iterate)
+        better = with_differences(iterate, scheme)
         if self.intervenes:
-            return central
-        residuals = self.run.verdict.measure(central)
-        return self.claim(central, residuals) if self.run.verdict.is_met(residuals) else None
+            return better
+        residuals = self.run.verdict.measure(better)
+        return self.claim(better, residuals) if self.run.verdict.is_met(residuals) else None
 
     def _succeed(self, iterate: Iterate, accuracy: float, is_feasible: bool = True) -> None:
         run, final = self.run, self.polished(iterate)
@@ -106,10 +110,10 @@ class Conclusion:
             raise Ended(Status.SUCCESS, final)
 
 
-def with_central_differences(iterate: Iterate) -> Iterate:
+def with_differences(iterate: Iterate, scheme: str) -> Iterate:
     problem = iterate.point.problem
-    central = replace(problem.differences, scheme="central")
-    moved = iterate.moved_to(problem.changed(differences=central))
+    differences = replace(problem.differences, scheme=scheme)
+    moved = iterate.moved_to(problem.changed(differences=differences))
     if not moved.point.differentiable:
         raise Ended(Status.STALLED)
     return moved

@@ -11,7 +11,7 @@ from ..problem.scaling.scales import (
 )
 from ..steps.iterate import Iterate, Steps
 from ..verdict.verdict import Residuals
-from .conclusion import Conclusion, with_central_differences
+from .conclusion import Conclusion, with_differences
 from .feasibility import end_if_unbounded
 from .headway import (
     Headway,
@@ -107,7 +107,7 @@ class Driver:
                 return self._recovery.new_start()
             is_far = residuals.optimality > 10 * run.verdict.optimality_tolerance
             if is_far and self.handling.intervenes and is_short_of_digits(previous, iterate):
-                return with_central_differences(iterate)
+                return with_differences(iterate, "central")
             is_idle = headway.is_worth_examining and iterate.settled
             if is_idle and (again := self._recovery.after_idling(iterate, residuals)):
                 return again

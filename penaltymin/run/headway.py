@@ -15,7 +15,7 @@ INFEASIBLE_PATIENCE = 3
 EXAMINE_AFTER = 6
 # Growth of the variables, over their size at the start, that marks an unbounded problem.
 RUNAWAY = 1e10
-BLURRED = 1e-6  # as a share of the variables' sizes
+BLURRED = 2e-5  # as a share of the variables' sizes
 
 
 class Headway:

@@ -11,7 +11,7 @@ from ..problem.scaling.scales import (
 )
 from ..steps.iterate import Iterate
 from ..verdict.verdict import Residuals
-from .conclusion import Conclusion, with_central_differences
+from .conclusion import Conclusion, with_differences
 from .feasibility import regain_feasibility
 from .ledger import Ended, Run
 from .status import Status
@@ -52,7 +52,7 @@ class Recovery:
         residuals = run.verdict.measure(iterate)
         is_near = residuals.infeasibility < CLEARLY_INFEASIBLE
         if iterate.point.problem.has_forward_differences:
-            iterate = with_central_differences(iterate)
+            iterate = with_differences(iterate, "central")
             if is_near and self.conclusion.intervenes and not reason:
                 return iterate
         run.verdict.loosen()
@@ -95,7 +95,7 @@ class Recovery:
 
     def _follow_kinks(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         if iterate.point.problem.has_forward_differences and self.conclusion.intervenes:
-            iterate = with_central_differences(iterate)
+            iterate = with_differences(iterate, "central")
         return self.conclusion.follow_kinks(iterate)
 
     def _shrink_scales(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:

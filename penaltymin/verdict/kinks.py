@@ -40,7 +40,8 @@ class KinkDescent:
     ) -> None:
         self.bundle = Bundle(point, multipliers, allowance.variation, seen)
         problem, differences = point.problem, point.problem.differences
-        if differences.scheme == "central" and problem.noise is None and not self.bundle.has_jumped:
+        is_central = differences.scheme in ("central", "narrow")
+        if is_central and problem.noise is None and not self.bundle.has_jumped:
             differences = _narrowed(point, multipliers, allowance)
         self.centre = problem.changed(differences=differences).at(point.x)
         self.allowance, self.penalties, self._count = allowance, np.zeros(problem.m), 0

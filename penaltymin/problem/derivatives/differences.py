@@ -16,7 +16,7 @@ from .stencils import Slopes, Sweep, first_sweep
 from .sweeps import Job, complete
 
 # Powers of the relative noise that balance rounding against truncation error. "narrow" is central
-# with forward's step, for use close to a kink.
+# with forward's step, for use close to a kink or a sharp bend.
 STEP_POWER = {"forward": 1 / 2, "central": 1 / 3, "narrow": 1 / 2, "complex": 1.0}
 # The caller's relative step follows |x| down to this share of the variable's typical size.
 SMALLEST_SHARE = 1e-2

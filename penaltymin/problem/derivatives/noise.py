@@ -73,7 +73,8 @@ def with_measured_noise(point: Point, with_jumps: bool = False) -> Problem | Non
     level = min(largest(relative), LOUDEST)
     # Forward differences keep half of the digits that noise leaves, which is too few of few.
     scheme = problem.differences.scheme
-    scheme = "central" if scheme == "forward" and level > 1e3 * SIGNIFICANT else scheme
+    if scheme == "narrow" or scheme == "forward" and level > 1e3 * SIGNIFICANT:
+        scheme = "central"
     units = np.concatenate([[problem.scales.objective], problem.scales.rows])
     return problem.changed(
         noise=noise * (relative > 0) * units,
