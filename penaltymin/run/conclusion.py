@@ -90,7 +90,7 @@ class Conclusion:
         """The iterate moved onto its rows, which counts as a step."""
         run = self.run
         may_move = self.intervenes and iterate.point.problem.m and not run.limit_reached
-        point = polished(iterate.point) if may_move else iterate.point
+        point = polished(iterate.point, iterate.multipliers) if may_move else iterate.point
         return iterate if point is iterate.point else replace(iterate, point=point)
 
     def _with_differences(self, iterate: Iterate, scheme: str) -> Iterate | None:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..arrays import EPS
-from ..problem.derivatives.noise import with_inexact_jac, with_measured_noise
+from ..problem.derivatives.noise import are_differences_poor, with_inexact_jac, with_measured_noise
 from ..problem.problem import Problem
 from ..steps.iterate import Iterate
 from ..verdict.verdict import Residuals
@@ -34,6 +34,9 @@ class NoiseWatch:
         """
         point = iterate.point
         is_stale = point.problem.noise is not None and point.key != self._measured_at.key
+        if point.problem.noise is None and point.key != self._measured_at.key:
+            is_level = point.problem.model.objective.jac is None and not point.g.any()
+            is_stale = is_level and are_differences_poor(point)  # as on a stair
         may_measure = self._may_restart and not self._has_jumps
         return self._measured(iterate, False) if is_stale and may_measure else None
 

@@ -111,7 +111,10 @@ class Bundle:
     def propose(self, centre: Point, lengths: Vector, unit: float) -> Proposal:
         """Solve the model, take its multipliers, and forget the old samples that it did not use."""
         problem, is_smooth, kinked = self.problem, ~self.is_kinked, self.is_kinked.nonzero()[0]
-        distances = [largest((sample.point.x - centre.x) / lengths) for sample in self.samples]
+        # Beside a steep wall, it is the gentlest plane that says what is near.
+        gentlest = min(abs(sample.point.g).dot(lengths) for sample in self.samples) + TINY
+        near = np.maximum(lengths, np.minimum(lengths * self.variation / gentlest, centre.sizes))
+        distances = [largest((sample.point.x - centre.x) / near) for sample in self.samples]
         nearest, c = self.samples[np.argmin(distances)], self.rows_at(centre)
         bending = self.multipliers * is_smooth
         # A kinked equality is held only from the side on which the objective presses.

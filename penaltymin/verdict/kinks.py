@@ -11,10 +11,10 @@ import numpy as np
 
 from ..arrays import TINY, Vector, largest
 from ..problem.derivatives.differences import Differences
-from ..problem.derivatives.errors import gradient_error
+from ..problem.derivatives.errors import gradient_error, value_errors
 from ..problem.optimality import stationarity
 from ..problem.problem import Point
-from ..problem.scaling.magnitudes import effects, generic_step, probe
+from ..problem.scaling.magnitudes import effects, generic_step, probe, values_of
 from .allowance import Allowance
 from .bundle import Bundle
 
@@ -22,6 +22,8 @@ from .bundle import Bundle
 ASIDE, LEAST_ASIDE, FURTHEST_ASIDE = 50.0, 1e-9, 1e-3
 # Without a jump in a gradient among this many samples, the functions are smooth here.
 FIRST_SAMPLES = 4
+# A plane that misses by this share of its change is taken again, elsewhere.
+MIXED, SAMPLE_TRIES = 1e-3, 4
 RESOLVED = 3e4  # roundings of the objective, which the planes must be apart
 # Shares of the promised fall for which a trial becomes the centre, and lengthens the steps.
 SERIOUS, GOOD = 0.05, 0.5
@@ -97,12 +99,15 @@ class KinkDescent:
     def _sample(self, point: Point) -> bool:
         """Take the planes just beside a point."""
         self._count += 1
-        if point.defined:
-            step = generic_step(point, self.aside, self._count)
-            point = next((p for way in (step, -step) if (p := probe(point, way)).defined), point)
-        if point.differentiable:
-            self.bundle.add(point)
-        return point.differentiable
+        for attempt in range(SAMPLE_TRIES if point.defined else 0):
+            step = generic_step(point, self.aside, self._count * SAMPLE_TRIES + attempt)
+            beside = next((p for way in (step, -step) if (p := probe(point, way)).defined), point)
+            if not beside.differentiable:
+                return False
+            if not _straddles(beside, self.aside / ASIDE):
+                self.bundle.add(beside)
+                return True
+        return False
 
     def _is_stationary(self, slope: Vector) -> bool:
         centre, bundle, allowed = self.centre, self.bundle, 10 * self.negligible
@@ -150,3 +155,17 @@ def _aside(point: Point, differences: Differences) -> Vector:
         return LEAST_ASIDE * point.sizes
     aside = ASIDE * np.max(steps, axis=0) / problem.scales.variables
     return np.minimum(aside, FURTHEST_ASIDE * point.sizes)
+
+
+def _straddles(point: Point, lengths: Vector) -> bool:
+    """Whether differences here reached across a kink. Their plane then belongs to neither side."""
+    if not point.problem.is_differenced:
+        return False
+    step = generic_step(point, lengths)
+    ahead, behind = probe(point, step), probe(point, -step)
+    if not (ahead.defined and behind.defined):
+        return False
+    way = ahead.x - behind.x
+    missed = values_of(ahead) - values_of(behind) - np.append(point.g.dot(way), point.J.dot(way))
+    allowed = MIXED * effects(point, abs(way)) + 10 * value_errors(point)
+    return bool((abs(missed) > allowed).any())

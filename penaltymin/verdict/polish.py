@@ -17,11 +17,13 @@ INSIDE, FURTHER = 2.0, 8.0
 CONVERGING = 0.1
 # A longer step than this share of the sizes would undo the point's stationarity.
 LONGEST = 1e-6
+# A row is dear if leaving it by the length of the step costs this many times what the misses do.
+DEAR = 1e3
 # Differences are not taken again after any such step, nor given derivatives after a slight one.
 SLIGHT = 1e-10
 
 
-def polished(point: Point) -> Point:
+def polished(point: Point, multipliers: Vector) -> Point:
     """The least violating point that a few steps with the same Jacobian reach."""
     problem, best = point.problem, point
     rounding = value_errors(point)[1:] + 1e-3 * EPS * abs(point.J).dot(point.sizes) + TINY
@@ -36,9 +38,9 @@ def polished(point: Point) -> Point:
     for _ in range(STEPS):
         if not (before := misses(best)) > 1:
             break
-        step = _correction(point, best, margins, rounding)
+        step = _correction(point, best, multipliers, margins, rounding)
         if step is None and before > ROUNDED:  # the feasible set has no interior
-            step = _correction(point, best, 0 * margins, rounding)
+            step = _correction(point, best, multipliers, 0 * margins, rounding)
         if step is None or not (trial := probe(best, step)).defined:
             break
         best = min(best, trial, key=misses)
@@ -51,23 +53,32 @@ def polished(point: Point) -> Point:
     return best if best.differentiable else point
 
 
-def _correction(origin: Point, point: Point, margins: Vector, rounding: Vector) -> Vector | None:
-    """The shortest step that meets the rows with these margins, if possible on the same bounds."""
+def _correction(
+    origin: Point, point: Point, multipliers: Vector, margins: Vector, rounding: Vector
+) -> Vector | None:
+    """The shortest step that meets the rows with these margins.
+
+    If possible it stays on the same bounds, and on the rows that are dear to leave.
+    """
     problem, rows = point.problem, point.c + margins
-    missed = np.maximum(rows, problem.floor)
-    length = largest(missed / (abs(origin.J).dot(origin.sizes) + TINY))
+    missed, slopes = np.maximum(rows, problem.floor), abs(origin.J).dot(origin.sizes) + TINY
+    if not 0 < (length := largest(missed / slopes)) < LONGEST:
+        return None
     lower, upper = problem.lower - point.x, problem.upper - point.x
     is_inside, flat = (lower < 0) & (upper > 0), np.zeros((1, problem.n))
-    for may_move in (is_inside, True) if 0 < length < LONGEST else ():
+    is_dear = multipliers * slopes * length > DEAR * abs(multipliers).dot(abs(missed))
+    is_dear &= problem.floor == 0
+    allowed = CONVERGING * largest(missed / rounding) * rounding + rounding
+    allowed = np.where(margins > 0, margins / 2, allowed)
+    attempts = [(is_inside, is_dear)]
+    if is_dear.any() or not is_inside.all():
+        attempts.append((np.ones_like(is_inside), np.zeros_like(is_dear)))
+    for may_move, is_held in attempts:
         limits = np.where(may_move, lower, 0.0), np.where(may_move, upper, 0.0)
-        model = LinearModel(flat, np.zeros(1), rows, origin.J, problem.floor, *limits, 0 * rows)
+        aims, floor = np.where(is_held, missed, rows), np.where(is_held, -np.inf, problem.floor)
+        model = LinearModel(flat, np.zeros(1), aims, origin.J, floor, *limits, 0 * rows)
         step = model.solve(length * origin.sizes, 1.0).step
         left = abs(np.maximum(rows + origin.J.dot(step), problem.floor))
-        allowed = np.where(
-            margins > 0, margins / 2, CONVERGING * largest(missed / rounding) * rounding + rounding
-        )
         if (left <= allowed).all() and largest(step / origin.sizes) < LONGEST:
             return step
-        if is_inside.all():
-            break
     return None

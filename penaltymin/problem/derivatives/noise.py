@@ -23,7 +23,7 @@ STRUCTURE = 3e-2
 PREDICTED = 1e-4
 # Nor were they if they miss by less than this share of the variation, which central ones can mend.
 SPOILING = 1e-11
-# An objective that is level over this many steps, but not further out, is rounded.
+# A level objective is rounded if over this many steps it jumps, or stays level but not further out.
 ROUNDED = 100.0
 # A `jac` with a larger error than this share of the objective's variation is simply wrong.
 INEXACT, SLOPE_PROBE, SLOPE_PROBES = 1e-2, 1e-5, 3
@@ -43,8 +43,8 @@ def are_differences_poor(point: Point) -> bool:
     if not suspect.any():
         return False
     missed = np.maximum(missed, EPS * abs(values_of(point)))
-    if not change[0] and is_differenced[0] and probe(point, ROUNDED * step).f == point.f:
-        missed[0] = np.inf
+    if not change[0] and is_differenced[0]:
+        missed[0] = abs(probe(point, ROUNDED * step).f - point.f) / ROUNDED**2 or np.inf
     variation = secants(point)
     return bool(
         (suspect & (missed > SPOILING * variation) & ((variation > 0) | (change > 0))).any()
