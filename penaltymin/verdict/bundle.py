@@ -23,6 +23,9 @@ OVERSHOOT = 0.1
 # Far planes of a function that is not convex can pass through the centre by chance. So a plane is
 # lowered by at least this share of the variation, times its squared distance.
 LOCALITY = 1e-3
+# Cuts around a set with no interior would contradict each other by their errors alone, so each
+# gives way by this share of its change.
+DOUBTED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -72,9 +75,12 @@ class Bundle:
             J = _times_rows(factors, J)
         for other in (sample.point for sample in self.samples[-2:]):
             self._look_for_jumps(other, point)
-        terms = abs(point.planes()[0]).max(0) + abs(J).T.dot(abs(self.multipliers))
-        self.steepest = np.maximum(self.steepest, terms)
         self.samples.append(Sample(point, c, J))
+        # Cuts that pull the centre back have large multipliers, which say nothing of the slopes.
+        most = np.where(self.is_kinked, self.balancing_weights(point.sizes), np.inf)
+        weights = np.minimum(abs(self.multipliers), most)
+        terms = abs(point.planes()[0]).max(0) + abs(J).T.dot(weights)
+        self.steepest = np.maximum(self.steepest, terms)
 
     def _look_for_jumps(self, near: Point, far: Point) -> None:
         """Halve the way between two samples. A jump stays whole, and a bend is halved with it."""
@@ -95,6 +101,12 @@ class Bundle:
         self._looks[jumps] = LOOKS
         self.is_kinked |= jumps[1:]
         self.has_jumped |= bool(jumps.any())
+
+    def balancing_weights(self, lengths: Vector) -> Vector:
+        """Those at which each kinked row would balance the objective, before any cut has bound."""
+        last = self.samples[-1]
+        slopes = abs(last.J).dot(lengths)
+        return (self.is_kinked & (slopes > 0)) * abs(last.point.g).dot(lengths) / (slopes + TINY)
 
     def roots_are_convex_at(self, point: Point) -> bool:
         """Otherwise, as for a product or a small ball, their cuts would hide feasible ways."""
@@ -128,7 +140,8 @@ class Bundle:
             gaps.append(np.maximum(abs(gap), LOCALITY * distance * distance * self.variation))
             owners += [index] * below.size
             if kinked.size:
-                rows.append(signs * c[kinked] - abs(missed[kinked]))
+                doubt = DOUBTED * abs(sample.J).dot(abs(way))
+                rows.append(signs * c[kinked] - (abs(missed) + doubt)[kinked])
                 J.append(_times_rows(signs, sample.J[kinked]))
         floor = np.append(problem.floor[is_smooth], np.zeros(kinked.size * len(self.samples)))
         model = LinearModel(

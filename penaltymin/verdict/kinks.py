@@ -63,6 +63,7 @@ class KinkDescent:
             lengths = np.minimum(variation / (bundle.steepest + TINY), 1e2 * self.centre.sizes)
             step, change, slope = bundle.propose(self.centre, lengths, variation / stride)
             self.penalties = np.maximum(0.9 * self.penalties, 1.5 * abs(bundle.multipliers))
+            self.penalties = np.maximum(self.penalties, bundle.balancing_weights(lengths))
             promise = self._merit(self.centre) - self.centre.f - change
             if not abs(promise) < np.inf:
                 return False
