@@ -126,7 +126,7 @@ class Problem:
     @cached_property
     def has_forward_differences(self) -> bool:
         return any(
-            function.jac is None and self.differences.scheme_of(function) == "forward"
+            function.jac is None and (function.scheme or self.differences.scheme) == "forward"
             for function in self.model.functions
         )
 

@@ -33,7 +33,9 @@ class Conclusion:
             return start
         problem, is_off = point.problem, False
         scheme = "forward" if problem.has_forward_differences else problem.differences.scheme
-        if scheme == "forward" or problem.is_differenced and problem.noise is None:
+        if problem.noise is not None:  # forward differences keep too few of the digits left
+            is_off = scheme == "forward"
+        elif problem.is_differenced:
             allowed = verdict.optimality_tolerance * residuals.objective_magnitude
             is_off = is_biased(point, iterate.multipliers, allowed * BIAS.get(scheme, 1.0))
         if is_off and scheme == "forward":
@@ -92,6 +94,14 @@ class Conclusion:
         may_move = self.intervenes and iterate.point.problem.m and not run.limit_reached
         point = polished(iterate.point, iterate.multipliers) if may_move else iterate.point
         return iterate if point is iterate.point else replace(iterate, point=point)
+
+    def settled_on_rows(self, iterate: Iterate, residuals: Residuals) -> tuple[Iterate, Residuals]:
+        """Noise keeps the steps too long to meet curved rows, so a stationary point is polished."""
+        verdict = self.run.verdict
+        if residuals.optimality > verdict.optimality_tolerance or verdict.is_feasible(residuals):
+            return iterate, residuals
+        moved = self.polished(iterate)
+        return (iterate, residuals) if moved is iterate else (moved, self.run.record(moved))
 
     def _with_differences(self, iterate: Iterate, scheme: str) -> Iterate | None:
         """A new start; or, for a run that is only watched, the same claim made again."""

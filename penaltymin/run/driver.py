@@ -95,6 +95,8 @@ class Driver:
                     raise error.__cause__ from None
                 raise
             before, residuals = magnitude, run.record(iterate)
+            if iterate.point.problem.noise is not None:
+                iterate, residuals = self._conclusion.settled_on_rows(iterate, residuals)
             magnitude = residuals.objective_magnitude
             is_claim = iterate.settled and self._has_converged(previous, iterate, residuals)
             if is_claim and (again := self._conclusion.claim(iterate, residuals)):
@@ -106,6 +108,7 @@ class Driver:
             if headway.has_ceased(iterate, residuals) and self.handling.intervenes:
                 return self._recovery.new_start()
             is_far = residuals.optimality > 10 * run.verdict.optimality_tolerance
+            is_far |= iterate.point.problem.noise is not None
             if is_far and self.handling.intervenes and is_short_of_digits(previous, iterate):
                 return with_differences(iterate, "central")
             is_idle = headway.is_worth_examining and iterate.settled

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import largest
+from ..problem.derivatives.errors import gradient_error
 from ..steps.iterate import Iterate
 from ..steps.restoration import is_violation_stationary
 from ..verdict.verdict import NEARLY_FEASIBLE, Residuals
@@ -15,6 +16,7 @@ INFEASIBLE_PATIENCE = 3
 EXAMINE_AFTER = 6
 # Growth of the variables, over their size at the start, that marks an unbounded problem.
 RUNAWAY = 1e10
+NOISY = 10.0  # times the likely error of forward differences
 BLURRED = 2e-5  # as a share of the variables' sizes
 
 
@@ -54,6 +56,8 @@ def is_short_of_digits(old: Iterate, new: Iterate) -> bool:
     problem = new.point.problem
     if not problem.has_forward_differences or old.point.problem is not problem:
         return False
+    if problem.noise is not None and new.error < NOISY * gradient_error(new.point, new.multipliers):
+        return True
     length = largest((new.point.x - old.point.x) / new.point.sizes)
     return 0 < length < BLURRED and new.error > old.error / 2
 

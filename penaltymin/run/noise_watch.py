@@ -3,15 +3,22 @@
 from dataclasses import replace
 
 from ..arrays import EPS
-from ..problem.derivatives.noise import are_differences_poor, with_inexact_jac, with_measured_noise
+from ..problem.derivatives.errors import NOISY_ERRORS, difference_errors
+from ..problem.derivatives.noise import (
+    LOUDER,
+    QUIETER,
+    are_differences_poor,
+    is_as_noisy,
+    with_inexact_jac,
+    with_measured_noise,
+)
 from ..problem.problem import Problem
 from ..steps.iterate import Iterate
 from ..verdict.verdict import Residuals
 
 # Noise often goes with the objective's value, so it is measured again when that changes this much.
 CHANGED = 30.0
-# One measurement scatters by a few times, so the noise is the same between these factors.
-QUIETER, LOUDER = 0.1, 3.0
+SHORTER = 3.0
 
 
 class NoiseWatch:
@@ -37,8 +44,12 @@ class NoiseWatch:
         if point.problem.noise is None and point.key != self._measured_at.key:
             is_level = point.problem.model.objective.jac is None and not point.g.any()
             is_stale = is_level and are_differences_poor(point)  # as on a stair
-        may_measure = self._may_restart and not self._has_jumps
-        return self._measured(iterate, False) if is_stale and may_measure else None
+        if not (is_stale and self._may_restart) or self._has_jumps:
+            return None
+        if point.problem.noise is not None and is_as_noisy(point):
+            self._measured_at = point
+            return None
+        return self._measured(iterate, False)
 
     def at_stall(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         if start := self._measured(iterate, False) if not self._has_jumps else None:
@@ -47,12 +58,25 @@ class NoiseWatch:
         self._has_jumps |= start is not None
         return start
 
+    def with_shorter_steps(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
+        """Steps that suit the noise may be too long for the functions' bends. Shorter ones tell."""
+        point, problem = iterate.point, iterate.point.problem
+        if problem.noise is None or problem.has_forward_differences or not problem.is_differenced:
+            return None
+        shorter = replace(problem.differences, noise=problem.differences.noise / SHORTER**3)
+        start = _moved(replace(iterate, hessian=None), problem.changed(differences=shorter))
+        if start is None:
+            return None
+        old, new = (p.lagrangian_gradient(iterate.multipliers) for p in (point, start.point))
+        errors = difference_errors(start.point, iterate.multipliers)
+        return start if (abs(new - old) > NOISY_ERRORS * errors).any() else None
+
     def _measured(self, iterate: Iterate, with_jumps: bool) -> Iterate | None:
         point, problem = iterate.point, iterate.point.problem
         self._measured_at, known = point, problem.noise
         noisy = with_measured_noise(point, with_jumps)
         if known is not None and noisy is None:
-            exact = replace(problem.differences, noise=EPS)
+            exact = replace(problem.differences, noise=EPS, quiet=frozenset())
             return _moved(iterate, problem.changed(noise=None, differences=exact))
         if known is not None and noisy is not None and noisy.noise is not None:
             is_same = (noisy.noise <= LOUDER * known).all() and noisy.noise[0] >= QUIETER * known[0]

@@ -40,11 +40,12 @@ class Recovery:
 
     def after_idling(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         """The method may be at a solution that it cannot prove. None lets it go on."""
+        shorten = self.conclusion.noise.with_shorter_steps
         if residuals.infeasibility > self.run.verdict.feasibility_tolerance:
-            return None
+            return self._first_of([shorten], iterate, residuals)
         self.run.verdict.loosen(IDLE_LOOSENING)
         iterate, residuals = self.run.verdict.examine(iterate)
-        return self._first_of([self._claim, self._follow_kinks], iterate, residuals)
+        return self._first_of([self._claim, shorten, self._follow_kinks], iterate, residuals)
 
     def new_start(self, reason: str = "") -> Iterate:
         """For a method that has stopped. With a `reason`, going on is pointless."""
@@ -67,7 +68,7 @@ class Recovery:
             self._claim(iterate, residuals)
             raise Ended(Status.STALLED, reason=reason)
         noise = self.conclusion.noise
-        remedies: list[Remedy] = [self._claim, noise.at_stall]
+        remedies: list[Remedy] = [self._claim, noise.at_stall, noise.with_shorter_steps]
         if is_near:
             remedies += [self._shrink_scales, self._follow_kinks, noise.in_jac]
         return self._first_of(remedies, iterate, residuals) or self._fresh_start(iterate, residuals)

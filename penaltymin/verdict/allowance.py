@@ -62,5 +62,5 @@ class Allowance:
         if not (is_loosened or point.problem.is_sparse):
             least = LEAST_GAPS * tolerance * min(slopes, unit) + noise
             gaps = min(gaps, max(CLOSED_GAPS * gaps, least))
-        turned, is_blind = max(fall, modest), fall > BLIND * variation and bool(point.g.any())
+        turned, is_blind = max(fall, modest), fall > BLIND * slopes and bool(point.g.any())
         return cls(variation, fall, turned, first_order, gaps, tolerance, is_loosened, is_blind)

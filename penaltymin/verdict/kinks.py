@@ -47,7 +47,10 @@ class KinkDescent:
             differences = _narrowed(point, multipliers, allowance)
         self.centre = problem.changed(differences=differences).at(point.x)
         self.allowance, self.penalties, self._count = allowance, np.zeros(problem.m), 0
-        self.aside = _aside(point, differences)
+        wanted, furthest = _aside(point, differences), FURTHEST_ASIDE * point.sizes
+        self.aside = np.minimum(wanted, furthest)
+        # Steps that suit loud noise span any kink, so their planes show nothing of it.
+        self._can_see = not allowance.is_blind and (wanted < ASIDE / 2 * furthest).all()
         blur = effects(point, self.aside)[0] / 10
         self.negligible = 10 * allowance.turned + min(blur, 1e3 * allowance.first_order)
 
@@ -55,7 +58,7 @@ class KinkDescent:
         """Yields the centre now and then, and returns whether no fall is left."""
         bundle, n, variation = self.bundle, self.centre.x.size, self.allowance.variation
         radius, stride, idle, serious = FIRST_RADIUS, FIRST_RADIUS, 0, 0
-        if self.allowance.is_blind or not self._sample(self.centre):
+        if not (self._can_see and self._sample(self.centre)):
             return False
         while (idle := idle + 1) < min(40 + 6 * n, SAMPLED_ENTRIES // n + 4):
             if self._count > FIRST_SAMPLES and not bundle.has_jumped:
@@ -154,8 +157,7 @@ def _aside(point: Point, differences: Differences) -> Vector:
     ]
     if not steps:
         return LEAST_ASIDE * point.sizes
-    aside = ASIDE * np.max(steps, axis=0) / problem.scales.variables
-    return np.minimum(aside, FURTHEST_ASIDE * point.sizes)
+    return ASIDE * np.max(steps, axis=0) / problem.scales.variables
 
 
 def _straddles(point: Point, lengths: Vector) -> bool:

@@ -16,7 +16,7 @@ INSIDE, FURTHER = 2.0, 8.0
 # A step that leaves more than this share of the violation shows that they do not converge.
 CONVERGING = 0.1
 # A longer step than this share of the sizes would undo the point's stationarity.
-LONGEST = 1e-6
+LONGEST, LONGEST_IN_NOISE = 1e-6, 1e-3
 # A row is dear if leaving it by the length of the step costs this many times what the misses do.
 DEAR = 1e3
 # Differences are not taken again after any such step, nor given derivatives after a slight one.
@@ -62,7 +62,8 @@ def _correction(
     """
     problem, rows = point.problem, point.c + margins
     missed, slopes = np.maximum(rows, problem.floor), abs(origin.J).dot(origin.sizes) + TINY
-    if not 0 < (length := largest(missed / slopes)) < LONGEST:
+    longest = LONGEST if problem.noise is None else LONGEST_IN_NOISE
+    if not 0 < (length := largest(missed / slopes)) < longest:
         return None
     lower, upper = problem.lower - point.x, problem.upper - point.x
     is_inside, flat = (lower < 0) & (upper > 0), np.zeros((1, problem.n))
@@ -79,6 +80,6 @@ def _correction(
         model = LinearModel(flat, np.zeros(1), aims, origin.J, floor, *limits, 0 * rows)
         step = model.solve(length * origin.sizes, 1.0).step
         left = abs(np.maximum(rows + origin.J.dot(step), problem.floor))
-        if (left <= allowed).all() and largest(step / origin.sizes) < LONGEST:
+        if (left <= allowed).all() and largest(step / origin.sizes) < longest:
             return step
     return None

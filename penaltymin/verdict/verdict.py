@@ -10,7 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import EPS, TINY, Vector, highest, largest
-from ..problem.derivatives.errors import gradient_error, row_noise, value_errors
+from ..problem.derivatives.errors import (
+    ERRORS,
+    NOISY_ERRORS,
+    gradient_error,
+    row_noise,
+    value_errors,
+)
 from ..problem.optimality import kkt_error
 from ..problem.problem import Point, Problem
 from ..problem.scaling.magnitudes import NEARBY
@@ -22,7 +28,6 @@ from .neighbourhood import Neighbourhood, credible
 from .walk import Refutation, refutation
 
 NEARLY_FEASIBLE = 1e-6
-ERRORS = 10.0  # the largest of many roundings may be this many times the likely one
 # The most that inexact derivatives may excuse, relative to the objective's variation: those of
 # functions taken to be exact, and of those whose noise has been measured.
 MOST_EXCUSED, MOST_EXCUSED_BY_NOISE = 2e-4, 5e-2
@@ -131,21 +136,20 @@ class Verdict:
         point, problem, error = iterate.point, iterate.point.problem, iterate.error
         self._nearby, rows = self._neighbourhood.visit(point)
         objective = credible(point, self._nearby)
+        is_inexact = problem.noise is not None or problem.jac_error is not None
         if is_stuck or problem.is_differenced:
             unit = 1 / problem.scales.objective
-            reference = min(
-                self._nearby, min(max(self._first_scales.objective, 1.0), LARGEST_UNIT) * unit
-            )
-            if abs(point.f) < ZERO * reference:
+            first = min(max(self._first_scales.objective, 1.0), LARGEST_UNIT) * unit
+            if abs(point.f) < ZERO * (reference := min(self._nearby, first)):
                 objective = max(objective, reference)
         if problem.scales.origin is not None:  # x itself is rounded, which curvature magnifies
             error -= min(100 * EPS * largest(point.x / point.sizes) * self._nearby, error)
-        is_inexact = problem.noise is not None or problem.jac_error is not None
-        most = (MOST_EXCUSED_BY_NOISE if is_inexact else MOST_EXCUSED) * objective
+        most = MOST_EXCUSED_BY_NOISE * self._nearby if is_inexact else MOST_EXCUSED * objective
         allowed = self.optimality_tolerance * objective
         if allowed / 20 < error <= allowed + most:
-            excused = (1 if is_inexact else ERRORS) * gradient_error(point, iterate.multipliers)
-            error -= min(excused, most, error)
+            likely = gradient_error(point, iterate.multipliers)
+            times = NOISY_ERRORS if is_inexact and not is_stuck else ERRORS
+            error -= min(times * likely, most, error)
         violation = abs(point.violation)
         infeasibility = excess = highest(violation / rows)
         if 0 < infeasibility < NEARLY_FEASIBLE or is_inexact or problem.model.has_fixed:

@@ -35,10 +35,23 @@ class Differences:
     prefetcher: Prefetcher | None = None
 
     def scheme_of(self, function: Function) -> str:
-        return function.scheme or self.scheme
+        is_spared = self.scheme == "central" and self._is_quiet_beside_noise(function)
+        return function.scheme or ("forward" if is_spared else self.scheme)
 
     def noise_of(self, function: Function) -> float:
-        return max(EPS if function.label in self.quiet else self.noise, function.precision)
+        is_shared = self.scheme == "forward" and self._is_quiet_beside_noise(function)
+        is_quiet = function.label in self.quiet and not is_shared
+        return max(EPS if is_quiet else self.noise, function.precision)
+
+    def _is_quiet_beside_noise(self, function: Function) -> bool:
+        """Whether this is an exact constraint, at whose every point a noisy `fun` must run too.
+
+        To save those calls it shares the objective's forward steps, which are short enough. Central
+        ones are not, so beside those it takes forward steps of its own.
+        """
+        leader = function.leader
+        is_led = leader is not None and leader.jac is None and leader.label not in self.quiet
+        return is_led and function.label in self.quiet
 
     def plan_of(self, function: Function) -> tuple[Any, ...]:
         """Functions with the same plan take the same steps."""
@@ -124,7 +137,7 @@ class Differences:
         leader = function.leader
         if leader is None or leader.jac is not None or function.colouring is not None:
             return False
-        is_alike = self.scheme_of(function) == self.scheme_of(leader)
+        is_alike = (function.scheme or self.scheme) == self.scheme_of(leader)
         return not has_own_steps or (is_alike and function.relative_step is None)
 
     def _least_step(self, function: Function) -> float:

@@ -5,6 +5,9 @@ import numpy as np
 from ...arrays import EPS, Matrix, Vector, largest
 from ..problem import Point
 
+# The largest of many roundings, and of many noisy slopes, may be this many times the likely one.
+ERRORS, NOISY_ERRORS = 10.0, 3.0
+
 
 def slope_terms(point: Point, multipliers: Vector) -> Vector:
     """For each variable, the size of the terms in its entry of the Lagrangian's gradient."""

@@ -14,6 +14,8 @@ SAMPLES = 9
 ORDER = 5  # of the differences that cancel the smooth part of a function
 SPACINGS, ALIKE = (1e-7, 1e-5, 1e-3, 2e-2), 30.0
 JUMP_SPACING = 3e-5
+# One measurement scatters by a few times, so the noise is the same between these factors.
+QUIETER, LOUDER = 0.1, 3.0
 # Noise is worth acting on from this share of a function's variation, and no step suits more than
 # the second.
 SIGNIFICANT, LOUDEST = 1e-13, 1e-3
@@ -68,13 +70,9 @@ def with_measured_noise(point: Point, with_jumps: bool = False) -> Problem | Non
     if not relative.any():
         return None
     owners = np.concatenate([[0], model.owner + 1])[relative > 0]
-    quiet = {function.label for function in model.functions}
-    quiet -= {model.functions[index].label for index in np.unique(owners)}
+    quiet = {function.label for k, function in enumerate(model.functions) if k not in owners}
     level = min(largest(relative), LOUDEST)
-    # Forward differences keep half of the digits that noise leaves, which is too few of few.
-    scheme = problem.differences.scheme
-    if scheme == "narrow" or scheme == "forward" and level > 1e3 * SIGNIFICANT:
-        scheme = "central"
+    scheme = "central" if problem.differences.scheme == "narrow" else problem.differences.scheme
     units = np.concatenate([[problem.scales.objective], problem.scales.rows])
     return problem.changed(
         noise=noise * (relative > 0) * units,
@@ -82,6 +80,15 @@ def with_measured_noise(point: Point, with_jumps: bool = False) -> Problem | Non
             problem.differences, scheme=scheme, noise=level, quiet=frozenset(quiet)
         ),
     )
+
+
+def is_as_noisy(point: Point) -> bool:
+    """Whether a few samples agree with the noise that is known."""
+    problem = point.problem
+    assert problem.noise is not None
+    known = problem.noise / np.append(problem.scales.objective, problem.scales.rows)
+    found = _scatter(point, np.inf * np.ones(known.size))[known > 0] / known[known > 0]
+    return bool(((found >= QUIETER) & (found <= LOUDER)).all())
 
 
 def with_inexact_jac(point: Point, multipliers: Vector) -> Problem | None:

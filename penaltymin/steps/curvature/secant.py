@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from ...arrays import TINY, Matrix, Vector
+from ...problem.derivatives.errors import NOISY_ERRORS, difference_errors
 from ...problem.problem import Point, Problem
 from .models import DAMPING, HessianModel
 
@@ -42,7 +43,8 @@ class Secant(HessianModel):
         s = new.x - old.x
         if s.dot(s) > TINY:
             y = new.lagrangian_gradient(multipliers) - old.lagrangian_gradient(multipliers)
-            self.matrix = self.updated(s, y)
+            if not _is_noise(y, s, new, multipliers):
+                self.matrix = self.updated(s, y)
 
     def updated(self, s: Vector, y: Vector) -> Matrix:
         raise NotImplementedError
@@ -162,3 +164,11 @@ class SafeGarciaMangasarian(GarciaMangasarian):
 
     def begins_anew(self, c: Vector, s: Vector) -> bool:
         return not c.dot(s) > 0.1 * s.dot(s)
+
+
+def _is_noise(y: Vector, s: Vector, point: Point, multipliers: Vector) -> bool:
+    """Whether measured noise explains a change of gradient. It would pass for a vast curvature."""
+    if point.problem.noise is None:
+        return False
+    errors = difference_errors(point, multipliers)
+    return bool((abs(y) <= NOISY_ERRORS * errors).all())
