@@ -124,6 +124,11 @@ class Problem:
         return any(f.has_hessian and not f.is_linear for f in self.model.functions)
 
     @cached_property
+    def has_noisy_slopes(self) -> bool:
+        """Whether the gradient is differenced from an objective with measured noise."""
+        return self.noise is not None and self.noise[0] > 0 and self.model.objective.jac is None
+
+    @cached_property
     def has_forward_differences(self) -> bool:
         return any(
             function.jac is None and (function.scheme or self.differences.scheme) == "forward"

@@ -54,6 +54,8 @@ class Conclusion:
             if start or scheme != "central":
                 return start
             return self._with_differences(iterate, "narrow")
+        if start := self.rescaling.above_noise(iterate):
+            return start
         self._succeed(iterate, evidence.allowance.turned + evidence.gap)
         return None
 

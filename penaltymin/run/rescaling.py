@@ -10,6 +10,7 @@ from ..problem.problem import Point, Scales
 from ..problem.scaling.scales import (
     ManualScales,
     has_drifted,
+    scales_above_noise,
     scales_after_fall,
     scales_beside_pinned,
     scales_by_response,
@@ -72,6 +73,10 @@ class Rescaling:
             return None
         scales = scales_beside_pinned(iterate.smooth_point, iterate.multipliers, self.manual)
         return self._moved(Iterate(iterate.point, 0 * iterate.multipliers), scales)
+
+    def above_noise(self, iterate: Iterate) -> Iterate | None:
+        scales = scales_above_noise(iterate.smooth_point, self.manual) if self._left else None
+        return self._moved(iterate, scales)
 
     def shrunk(self, iterate: Iterate, residuals: Residuals, fall: float = 0.0) -> Iterate | None:
         """`fall` is what the objective has lately changed by."""

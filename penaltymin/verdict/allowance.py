@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Vector
+from ..arrays import EPS, Vector
 from ..problem.optimality import room_downhill
 from ..problem.problem import Point
 from .neighbourhood import credible
@@ -24,7 +24,7 @@ NOISE_MARGIN = 4.0
 # them, so a small problem whose run is going well is held to the second share of that, lest a
 # constant in f excuse them. It need not go below the third share of the tolerance.
 GAPS, CLOSED_GAPS, LEAST_GAPS = 5.0, 2e-3, 1e-3
-# No claim stands if errors in the values would hide this share of the objective's variation.
+# No claim stands if rounding would hide this share of the objective's variation.
 BLIND = 0.1
 
 
@@ -62,5 +62,7 @@ class Allowance:
         if not (is_loosened or point.problem.is_sparse):
             least = LEAST_GAPS * tolerance * min(slopes, unit) + noise
             gaps = min(gaps, max(CLOSED_GAPS * gaps, least))
-        turned, is_blind = max(fall, modest), fall > BLIND * slopes and bool(point.g.any())
+        turned = max(fall, modest)
+        rounding = fall if point.problem.noise is None else EPS * abs(point.g).dot(abs(point.x))
+        is_blind = rounding > BLIND * slopes and bool(point.g.any())
         return cls(variation, fall, turned, first_order, gaps, tolerance, is_loosened, is_blind)

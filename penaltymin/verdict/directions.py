@@ -39,7 +39,7 @@ def valley_floors(evidence: Evidence, earlier: list[Point]) -> Iterator[Vector]:
     """Feasible steps that may fall although each variable alone meets a wall."""
     if (way := evidence.unfinished_way(earlier)) is not None:
         yield _along_the_rows(evidence, way, evidence.point.sizes)
-    if evidence.allowance.is_loosened:
+    if evidence.allowance.is_loosened and evidence.point.problem.noise is None:
         yield from _conjugate_steps(evidence)
 
 

@@ -99,3 +99,35 @@ def test_a_ridge_is_no_minimum_although_its_slopes_cancel():
 def test_a_flat_stair_is_no_minimum():
     result = solve(fun=lambda x: (np.floor(x[0]) - 9) ** 2 + (x[1] - 1) ** 2, x0=[3.4, 0.0])
     assert not result.success or result.fun < 1e-6
+
+
+@pytest.mark.parametrize("weight", [1e2, 1e4, 1e6])
+def test_a_steep_hinge_that_stands_for_a_constraint(weight):
+    fit = distance_to(2, 1, 0.5, 1.5)
+    result = solve(fun=lambda x: fit(x) + weight * max(0, x.sum() - 1), x0=[0.3, -1, 0.8, -0.4])
+    assert_solved_at(result, [1, 0, -0.5, 0.5], atol=2e-3)
+
+
+def test_the_tip_of_a_cusp_which_has_no_multiplier():
+    result = solve(
+        fun=distance_to(2, 0),
+        jac=lambda x: 2 * (x - [2, 0]),
+        x0=[0.0, 0.0],
+        bounds=[(0, None)] * 2,
+        constraints=ineq(
+            lambda x: (1 - x[0]) ** 3 - x[1], jac=lambda x: [-3 * (1 - x[0]) ** 2, -1]
+        ),
+    )
+    assert_solved_at(result, [1, 0], atol=1e-3)
+
+
+def test_a_smooth_row_whose_gradient_vanishes_is_no_kink():
+    """At the origin both factors vanish, and the objective falls along either axis."""
+    result = solve(
+        fun=distance_to(1, 2),
+        jac=lambda x: 2 * (x - [1, 2]),
+        x0=[1e-9, 1e-9],
+        bounds=[(0, None)] * 2,
+        constraints=eq(lambda x: x[0] * x[1], jac=lambda x: x[::-1]),
+    )
+    assert result.success and min(abs(result.fun - 1), abs(result.fun - 4)) < 1e-5

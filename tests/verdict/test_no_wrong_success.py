@@ -198,3 +198,14 @@ def test_the_answer_meets_each_inequality_exactly_and_each_equality_to_rounding(
     result = solve(fun=distance_to(target), x0=rng.normal(size=4), constraints=rows)
     first, second, third = (row["fun"](result.x) for row in rows)
     assert result.success and first >= 0 and second >= 0 and abs(third) < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_polish_does_not_spend_a_priced_slack(seed):
+    target = np.random.default_rng(seed).normal(size=3) * 3
+    rows = [ineq(lambda z: 1 - z[:3] @ z[:3] + z[3]), ineq(lambda z: z[3])]
+    result = solve(
+        fun=lambda z: distance_to(target)(z[:3]) + 1e8 * z[3], x0=[1, -1, 0.5, 5], constraints=rows
+    )
+    assert result.success
+    assert result.fun == pytest.approx(max(np.linalg.norm(target) - 1, 0) ** 2, abs=1e-5)

@@ -115,3 +115,32 @@ def test_a_jac_with_three_good_digits():
 
     result = solve(fun=distance, jac=jac, x0=np.zeros(3), constraints=eq(lambda x: x @ [1, 2, -1]))
     assert_solved_at(result, TARGET - np.array([1, 2, -1]), atol=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_cost_rounded_to_cents(seed):
+    """Cutting 20 from the targets' sum costs 20² over the sum of the weights' reciprocals."""
+    target = np.random.default_rng(seed).uniform(10, 100, 3)
+    result = solve(
+        fun=lambda x: round(5000 + np.square(x - target) @ [1, 3, 0.5], 2),
+        x0=np.full(3, 30.0),
+        constraints=ineq(lambda x: target.sum() - 20 - x.sum()),
+        options={"maxiter": 60},
+    )
+    assert result.fun == pytest.approx(5120, abs=0.1)
+
+
+@pytest.mark.parametrize(("size", "level"), [(1e4, 1e-5), (1e6, 1e-7), (1e6, 1e-3)])
+def test_noise_hides_no_large_variable_that_starts_at_zero(size, level):
+    rng = np.random.default_rng(0)
+
+    def exact(x):
+        return (x[0] - 1) ** 2 + (x[1] / size - 1) ** 2
+
+    result = solve(
+        fun=lambda x: exact(x) + level * rng.normal(),
+        x0=np.zeros(3),
+        constraints=eq(lambda x: x[2] - x[1] - x[0]),
+    )
+    assert result.success and exact(result.x) < result.accuracy < 100 * level
+    assert result.nfev < 1000

@@ -8,7 +8,7 @@ depend on it far more than on anything else.
 import numpy as np
 
 from ...arrays import EPS, TINY, Mask, Vector, highest
-from ..derivatives.errors import row_noise
+from ..derivatives.errors import difference_errors, row_noise
 from ..problem import Point
 from .magnitudes import effects, generic_step, probe, remainders, values_of
 
@@ -23,6 +23,8 @@ BENT = 0.2
 LASTING = 3e-3  # the least share of the change that shows a bend to last
 # Estimates within this factor of the least are averaged with it.
 SPREAD = 10.0
+# A response is clear of the noise at this many errors of a slope over a size.
+AUDIBLE, STRETCHES = 5.0, (2.0**5, 2.0**10, 2.0**20)
 
 
 def responsive_sizes(
@@ -59,6 +61,32 @@ def _estimated(
     return found, has_bent
 
 
+def stretch_above_noise(point: Point) -> Vector | None:
+    """Factors for the sizes over which a noisy objective responds only further out."""
+    none = np.zeros(point.c.size)
+    audible = AUDIBLE * difference_errors(point, none) * point.sizes
+
+    def is_heard(moved: Mask, times: float) -> bool:
+        other = probe(point, generic_step(point, times * point.sizes * moved))
+        return other.defined and abs(other.f - point.f) > highest(audible * moved)
+
+    def heard_singly(among: Mask, times: float) -> Mask:
+        order = np.arange(among.size)
+        return np.array([bool(among[j]) and is_heard(order == j, times) for j in order])
+
+    is_deaf = abs(point.g) * point.sizes < audible
+    if is_deaf.any() and is_heard(is_deaf, 1.0):
+        is_deaf &= ~heard_singly(is_deaf, 1.0)
+    stretch = np.ones(is_deaf.size)
+    for times in STRETCHES:
+        if is_deaf.any() and is_heard(is_deaf, times):
+            is_small = heard_singly(is_deaf, times)
+            stretch[is_small], is_deaf = times, is_deaf & ~is_small
+    # Variables that the objective never hears must be able to follow, in the rows that they share.
+    follows = is_deaf & (abs(point.J).T.dot(abs(point.J).dot(1.0 * (stretch > 1))) > 0)
+    return np.where(follows, highest(stretch), stretch) if (stretch > 1).any() else None
+
+
 def alike(magnitudes: Vector, suspect: Mask, few: int) -> list[Mask]:
     """The suspects in groups of like magnitude, from the least to the greatest."""
     logs = np.log2(np.maximum(magnitudes, 1e-20 * highest(magnitudes) + TINY))
@@ -80,6 +108,8 @@ def _until_bent(point: Point, sizes: Vector, moderate: Vector, unit: float, leng
             change, bend = _differences_along(point, step)
             first, remainder = abs(change - bend / 2) / length, abs(bend) / 2
         remainder -= 10 * (EPS * first * highest(abs(point.x) / point.sizes) + _noise(point))
+        if unit == np.inf and point.problem.has_noisy_slopes:
+            remainder[1:] = 0.0  # sizes that suit the rows would drown the objective's slopes
         is_curved = remainder > 0
         is_near = is_curved & (remainder < BENT * np.maximum(first * length, moderate))
         bend = 2 * remainder / length**2

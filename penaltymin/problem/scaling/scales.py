@@ -10,7 +10,7 @@ from ..model import Model
 from ..optimality import room_downhill
 from ..problem import Point, Scales
 from .magnitudes import NEARBY, generic_step, probe, secants
-from .responses import alike, responsive_sizes
+from .responses import alike, responsive_sizes, stretch_above_noise
 from .variable_sizes import Sizes, fitted_logs
 
 # A row's scale is at least this share of its value, so that a flat spot cannot inflate it.
@@ -126,6 +126,15 @@ def scales_by_response(
     groups = alike(abs(point.g) * point.sizes, np.ones(point.x.size, bool), FEW)
     sizes = responsive_sizes(point, point.sizes, groups, moderate)
     return _resized(point, manual, sizes, moderate) if (DRIFT * sizes < point.sizes).any() else None
+
+
+def scales_above_noise(point: Point, manual: ManualScales) -> Scales | None:
+    """Larger scales, if some are so small that noise hides the objective's slopes."""
+    if manual.variables is not None or not point.problem.has_noisy_slopes:
+        return None
+    if (stretch := stretch_above_noise(point)) is None:
+        return None
+    return _resized(point, manual, stretch * point.sizes, largest(point.g * point.sizes), True)
 
 
 def scales_after_fall(
