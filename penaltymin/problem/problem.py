@@ -203,6 +203,10 @@ class Point:
         """The gradient of each smooth piece of the objective, and how far below f that lies."""
         return self.g[None], np.zeros(1)
 
+    def f_like(self, other: "Point") -> float:
+        """The value here of the smooth objective whose gradient the other point has."""
+        return self.f
+
     def seen_like(self, other: "Point") -> "Point":
         """The point with its objective's pieces weighted as another's are."""
         return self

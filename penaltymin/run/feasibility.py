@@ -40,7 +40,7 @@ def regain_feasibility(run: Run, point: Point, seed: int, is_last: bool) -> Poin
     """The least violating point found. Ends the run if the claim "infeasible" survives.
 
     It must survive longer moves of any variable that could still help, and jumps. If those find
-    other minima of the violation, or an equality is curved, it waits for the last attempt.
+    other minima of the violation, or several equalities are curved, it waits for the last attempt.
     """
     problem, rng = point.problem, np.random.default_rng(seed)
     least, is_feasible = _restored(run, point)
@@ -65,8 +65,8 @@ def regain_feasibility(run: Run, point: Point, seed: int, is_last: bool) -> Poin
             least = found if is_feasible else min(least, found, key=_violation)
     if not is_feasible and run.has_been_feasible:
         return problem.at_user(run.best.point.user_x)
-    is_convex = problem.linear[: problem.n_eq].all() and min(minima) > ALIKE * max(minima)
-    is_settled = is_last or is_convex
+    is_tangled = np.count_nonzero(~problem.linear[: problem.n_eq]) > 1
+    is_settled = is_last or (min(minima) > ALIKE * max(minima) and not is_tangled)
     if not is_feasible and is_settled and is_violation_stationary(least, 1e-3):
         raise Ended(Status.INFEASIBLE, Iterate(least, np.zeros(problem.m)))
     return least

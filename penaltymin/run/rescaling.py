@@ -40,10 +40,6 @@ class Rescaling:
 
     def reviewed(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         point, last = iterate.point, self._reviewed or previous.point
-        # Interior steps are cut short by the limits until they are feasible, whatever the scales.
-        is_cut = point.problem.is_sparse and (
-            self._reviewed is None or residuals.infeasibility > UNSOLVED
-        )
         self._reviewed, self._wait = point, self._wait - 1
         if not self._left:
             return None
@@ -52,7 +48,9 @@ class Rescaling:
         moves = (point.user_x - last.user_x)[
             point.problem.model.free
         ] / point.problem.scales.variables
-        is_unsolved = residuals.optimality > max(UNSOLVED, self._error / 10) and not is_cut
+        is_unsolved = residuals.optimality > max(UNSOLVED, self._error / 10)
+        # In interior steps the worst variable is a stiff one, which rightly stays where it is.
+        is_unsolved &= not point.problem.is_sparse
         self._error = residuals.optimality
         if self._wait <= 0 and is_unsolved and abs(moves / point.sizes)[_worst(iterate)] < CRAWL:
             fall = abs(point.user_f - last.user_f) / point.problem.scales.objective

@@ -54,7 +54,8 @@ class Bundle:
         self.problem, self.variation = point.problem, variation
         self.root_signs = _signs_of_vanishing_rows(point, seen)
         self.is_root: Mask = self.root_signs != 0
-        self.is_kinked, self.has_jumped = self.is_root.copy(), bool(self.is_root.any())
+        self.is_kinked = self.is_root.copy()
+        self.has_jumped = bool(self.is_root.any()) or point.planes()[1].size > 1
         self.multipliers = multipliers * ~self.is_root
         self.samples: list[Sample] = []
         self._looks = np.append(0, LOOKS * self.is_root)

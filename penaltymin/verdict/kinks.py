@@ -22,8 +22,8 @@ from .bundle import Bundle
 ASIDE, LEAST_ASIDE, FURTHEST_ASIDE = 50.0, 1e-9, 1e-3
 # Without a jump in a gradient among this many samples, the functions are smooth here.
 FIRST_SAMPLES = 4
-# A plane that misses by this share of its change is taken again, elsewhere.
-MIXED, SAMPLE_TRIES = 1e-3, 4
+# A plane that misses by this share of its change is taken again, further aside.
+MIXED, SAMPLE_TRIES, WIDER, NARROWER = 1e-5, 5, 3.0, 1.3
 RESOLVED = 3e4  # roundings of the objective, which the planes must be apart
 # Shares of the promised fall for which a trial becomes the centre, and lengthens the steps.
 SERIOUS, GOOD = 0.05, 0.5
@@ -48,11 +48,11 @@ class KinkDescent:
         self.centre = problem.changed(differences=differences).at(point.x)
         self.allowance, self.penalties, self._count = allowance, np.zeros(problem.m), 0
         wanted, furthest = _aside(point, differences), FURTHEST_ASIDE * point.sizes
-        self.aside = np.minimum(wanted, furthest)
+        self.aside, self._widening = np.minimum(wanted, furthest), 1.0
         # Steps that suit loud noise span any kink, so their planes show nothing of it.
         self._can_see = not allowance.is_blind and (wanted < ASIDE / 2 * furthest).all()
         blur = effects(point, self.aside)[0] / 10
-        self.negligible = 10 * allowance.turned + min(blur, 1e3 * allowance.first_order)
+        self.negligible = 3 * allowance.turned + min(blur, 1e3 * allowance.first_order)
 
     def descend(self) -> Generator[Point, None, bool]:
         """Yields the centre now and then, and returns whether no fall is left."""
@@ -104,13 +104,16 @@ class KinkDescent:
         """Take the planes just beside a point."""
         self._count += 1
         for attempt in range(SAMPLE_TRIES if point.defined else 0):
-            step = generic_step(point, self.aside, self._count * SAMPLE_TRIES + attempt)
+            aside = np.minimum(self._widening * self.aside, FURTHEST_ASIDE * point.sizes)
+            step = generic_step(point, aside, self._count * SAMPLE_TRIES + attempt)
             beside = next((p for way in (step, -step) if (p := probe(point, way)).defined), point)
             if not beside.differentiable:
                 return False
-            if not _straddles(beside, self.aside / ASIDE):
+            if not _is_too_near(beside, self.aside / ASIDE):
                 self.bundle.add(beside)
+                self._widening = max(self._widening / NARROWER, 1.0)
                 return True
+            self._widening *= WIDER
         return False
 
     def _is_stationary(self, slope: Vector) -> bool:
@@ -160,8 +163,8 @@ def _aside(point: Point, differences: Differences) -> Vector:
     return ASIDE * np.max(steps, axis=0) / problem.scales.variables
 
 
-def _straddles(point: Point, lengths: Vector) -> bool:
-    """Whether differences here reached across a kink. Their plane then belongs to neither side."""
+def _is_too_near(point: Point, lengths: Vector) -> bool:
+    """Whether differences here reached across a kink, or were bent by the tip of a cone."""
     if not point.problem.is_differenced:
         return False
     step = generic_step(point, lengths)

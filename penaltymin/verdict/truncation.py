@@ -2,7 +2,6 @@
 
 from ..arrays import Vector
 from ..problem.derivatives.errors import gradient_error
-from ..problem.derivatives.noise import lagrangian_change
 from ..problem.problem import Point
 from ..problem.scaling.magnitudes import generic_step, probe
 
@@ -19,7 +18,13 @@ def is_biased(point: Point, multipliers: Vector, allowed: float) -> bool:
     """
     step = generic_step(point, 2 * CHECK_STEP * point.sizes) / 2
     step = (point.x + step) - point.x
-    near, far = (lagrangian_change(point, probe(point, k * step), multipliers) for k in (1, 2))
+    others = [probe(point, k * step) for k in (1, 2)]
+    if not all(other.defined for other in others):
+        return True
+    near, far = (
+        other.f_like(point) - point.f_like(point) + multipliers.dot(other.c - point.c)
+        for other in others
+    )
     error = abs(2 * near - far / 2 - point.lagrangian_gradient(multipliers).dot(step)) / CHECK_STEP
     rounding = gradient_error(point, multipliers)
     own = ADDED_UP * point.noise(multipliers) / CHECK_STEP

@@ -105,7 +105,7 @@ def test_a_flat_stair_is_no_minimum():
 def test_a_steep_hinge_that_stands_for_a_constraint(weight):
     fit = distance_to(2, 1, 0.5, 1.5)
     result = solve(fun=lambda x: fit(x) + weight * max(0, x.sum() - 1), x0=[0.3, -1, 0.8, -0.4])
-    assert_solved_at(result, [1, 0, -0.5, 0.5], atol=2e-3)
+    assert_minimum(result, 4, rtol=1e-5)  # each entry falls by 1
 
 
 def test_the_tip_of_a_cusp_which_has_no_multiplier():

@@ -35,6 +35,9 @@ class PiecewisePoint(Point):
         np.add.at(of_groups, groups.of_piece, weighted)
         return mean - of_groups[groups.of_piece] + self.piece_gradients, groups.gaps(self.pieces)
 
+    def f_like(self, other: Point) -> float:
+        return float(other.objective_weights @ self.pieces)
+
     def seen_like(self, other: Point) -> Self:
         return self.weighted(other.objective_weights)
 

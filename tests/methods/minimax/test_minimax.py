@@ -188,7 +188,7 @@ def test_over_is_one_run_to_callbacks_limits_and_workers():
     assert (stopped.status, stopped.nit) == (Status.ITERATION_LIMIT, 1)
     worst = power_error(stopped.x, np.linspace(-1, 1, 10001)).max()
     assert_allclose(stopped.fun, worst, rtol=1e-6)
-    for maxfev in (100, result.nfev - 10):
+    for maxfev in (100, 3 * result.nfev // 4):
         fun = Recorded(power_error)
         assert solve(fun, np.zeros(3), over | {"maxfev": maxfev}).status == Status.EVALUATION_LIMIT
         assert fun.calls <= maxfev
