@@ -47,7 +47,6 @@ class InteriorDescent:
         self.damping, self.was_indefinite, self._attempt = 0.0, True, start.attempt
         self.was_blocked = False  # whether the limits cut the last step to less than half
         self.promised = math.inf  # the first-order fall along the whole of the last step
-        self._full_steps = 0  # in a row
         self._loaded: Vector | None = None  # the multipliers of the state that the system holds
         weight = start.details.get("barrier_parameter", 0.0)
         resumed_mu = (weight / problem.scales.objective) ** (1 / power)
@@ -81,10 +80,8 @@ class InteriorDescent:
 
     def accept(self, found: Found, step: Step, slope: float) -> None:
         """Move on, and damp the next step by as much as this one was too long."""
-        self._full_steps = self._full_steps + 1 if found.length == 1 else 0
         if found.length == found.allowed:
-            # One step onto a kink can leave a damping that a steady decay takes dozens to remove.
-            self.damping *= DAMPING_DECAY ** max(self._full_steps - 1, 1)
+            self.damping *= DAMPING_DECAY
         elif found.length < found.allowed / 2 and largest(step.x) > DAMPED_FROM:
             relative = step.x / self.state.sizes
             curvature = abs(slope) / (relative.dot(relative) + TINY)

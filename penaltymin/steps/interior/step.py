@@ -131,7 +131,8 @@ class Search:
                 trial = self._corrected(step, length, trial) if length == first else None
             if trial is not None:
                 # If only curvature cut the step, smaller multipliers would leave it modelled less.
-                least = length if length < allowed == 1 else 0.0
+                # And without limits there are no duals whose other length they must make up for.
+                least = length if length < allowed == 1 or not step.gaps.size else 0.0
                 return Found(self._balanced(trial, step, length, least), length, allowed)
             length /= 2
         return None
