@@ -53,6 +53,10 @@ class InteriorDescent:
         earlier = start if isinstance(start, InteriorIterate) else None
         heaviest = OVERWEIGHT * first_mu * (earlier.largest_mu if earlier else 1.0)
         is_resumable, old = 0 < resumed_mu < heaviest, earlier.take_state() if earlier else None
+        if old and old.gaps.size:  # the duals may not yet have come down to their mu
+            shrink = old.barrier.problem.scales.objective / problem.scales.objective
+            mean = float(old.products.mean()) * shrink ** (1 / power)
+            is_resumable &= not (shrink > OVERWEIGHT and mean > heaviest)
         if is_resumable and old:
             self.mu, self.state = resumed_mu, resumed(self.barrier, old, start.point)
         elif is_resumable:
