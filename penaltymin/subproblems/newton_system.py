@@ -62,8 +62,8 @@ def shifted(H: Matrix, shift: float) -> Matrix:
 class NewtonSystem:
     """Solves [H + diag(d) + shift I, J'; J, -diag(softness)] v = rhs."""
 
-    def __init__(self, is_sparse: bool) -> None:
-        self.kkt = SparseKKT() if is_sparse else DenseKKT()
+    def __init__(self, is_sparse: bool, analysed: SparseKKT | None = None) -> None:
+        self.kkt = (analysed or SparseKKT()) if is_sparse else DenseKKT()
         self.shift = self._last_shift = 0.0
         self._is_careful = False
 

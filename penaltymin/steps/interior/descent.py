@@ -42,7 +42,8 @@ class InteriorDescent:
     def __init__(self, start: Iterate, power: int = 1, first_mu: float = FIRST_MU) -> None:
         self.problem = problem = start.point.problem
         self.barrier = Barrier(start.point, power)
-        self.system = NewtonSystem(problem.is_sparse)
+        earlier = start if isinstance(start, InteriorIterate) else None
+        self.system = NewtonSystem(problem.is_sparse, earlier.take_kkt() if earlier else None)
         self.hessian = start.hessian or fresh_hessian(problem, start.attempt)
         self.damping, self.was_indefinite, self._attempt = 0.0, True, start.attempt
         self.was_blocked = False  # whether the limits cut the last step to less than half
@@ -50,7 +51,6 @@ class InteriorDescent:
         self._loaded: Vector | None = None  # the multipliers of the state that the system holds
         weight = start.details.get("barrier_parameter", 0.0)
         resumed_mu = (weight / problem.scales.objective) ** (1 / power)
-        earlier = start if isinstance(start, InteriorIterate) else None
         heaviest = OVERWEIGHT * first_mu * (earlier.largest_mu if earlier else 1.0)
         is_resumable, old = 0 < resumed_mu < heaviest, earlier.take_state() if earlier else None
         if old and old.gaps.size:  # the duals may not yet have come down to their mu

@@ -7,7 +7,9 @@ from scipy import sparse
 
 from ...arrays import Vector, clip, largest
 from ...problem.problem import Point
+from ...subproblems.dense_kkt import DenseKKT
 from ...subproblems.newton_system import NewtonSystem
+from ...subproblems.sparse_kkt import SparseKKT
 from ..iterate import Iterate
 from .point import FAR, Barrier, InteriorPoint
 
@@ -31,6 +33,12 @@ class InteriorIterate(Iterate):
 
     state: InteriorPoint | None = None
     largest_mu: float = 1.0
+    kkt: SparseKKT | DenseKKT | None = None
+
+    def take_kkt(self) -> SparseKKT | None:
+        """The factors, whose pattern and ordering hold in any scales."""
+        kkt, self.kkt = self.kkt, None
+        return kkt if isinstance(kkt, SparseKKT) else None
 
     def take_state(self) -> InteriorPoint | None:
         """The state, if it is still at this point. Left here, it would keep its problem alive."""

@@ -1,5 +1,6 @@
 """Kinds of model on which interior steps once crawled, each built around a known solution."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,11 +10,16 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, brentq, minimize
 
 import penaltymin
+from penaltymin.methods.multipliers.algorithm_2 import USUAL
+from penaltymin.methods.multipliers.primal_dual.algorithm import primal_dual
 from penaltymin.problem.problem import Problem, Scales
 from penaltymin.problem.translate import Arguments, translate
 from penaltymin.steps.curvature import discovery
+from penaltymin.steps.interior.descent import InteriorDescent
+from penaltymin.steps.iterate import Iterate
 from penaltymin.steps.restoration import restore
 from tests.support.black_box import solve
+from tests.support.sparse_problems import van_der_pol
 
 INTERIOR = {"options": {"sparse_jacobian": True}}
 
@@ -207,3 +213,14 @@ def test_a_huge_price_on_a_bound_leaves_the_other_variables_their_accuracy(price
     )
     assert result.success
     assert_allclose(result.x[1:], np.maximum(target, 0), atol=3e-3)
+
+
+def test_new_scales_keep_the_ordering_but_not_duals_that_dwarf_the_objective():
+    model = translate(Arguments(**van_der_pol(6000)))
+    scales = Scales(np.ones(6000), 1e4, np.ones(model.source.size))
+    point = Problem(model, scales, is_sparse=True).at(model.x0)
+    _, iterate = islice(primal_dual(Iterate(point, 0 * point.c), USUAL), 2)
+    moved = iterate.moved_to(point.problem.changed(scales=replace(scales, objective=1.0)))
+    descent = InteriorDescent(moved)
+    assert descent.system.kkt is iterate.kkt
+    assert descent.state.products.mean() < 10

@@ -51,6 +51,7 @@ def primal_dual(
         multipliers, penalty = descent.state.multipliers * has_slope, passes.merit.penalty
         iterate = InteriorIterate(descent.point, multipliers, penalty, descent.hessian)
         iterate.state, iterate.largest_mu = descent.state, descent.largest_mu
+        iterate.kkt = descent.system.kkt
         iterate.details["barrier_parameter"] = descent.mu**power * problem.scales.objective
         may_be_saddle = descent.was_indefinite and iterate.may_be_saddle
         merit = AugmentedLagrangian(multipliers, penalty, problem.floor)
