@@ -7,11 +7,9 @@ import numpy as np
 from ..arrays import EPS, TINY, Mask, Vector, largest
 from ..problem.problem import Point
 from ..problem.scaling.magnitudes import effects, probe
-from .evidence import Evidence
+from .evidence import NEAR, Evidence
 from .linear_model import LinearModel
 
-# A limit this near, as a share of the sizes, is taken as reached if reaching it gains nothing.
-NEAR = 1e-3
 # Cleared variables may follow the doubted ones this many times as far, to keep to the rows.
 FOLLOW = 1e3
 CONJUGATE_STEPS, CONJUGATE_PROBE = 8, 1e-4

@@ -10,6 +10,7 @@ from ..problem.optimality import room_downhill
 from ..problem.problem import Point
 from .allowance import Allowance
 
+NEAR = 1e-3  # a limit, as a share of the sizes
 # Slopes that gain no negligible fall over this many sizes are the rounding inside a `jac`.
 FARTHEST = 1e4
 # Differences that are this uncertain, beside the terms of an entry, cannot show them to cancel.
@@ -38,7 +39,8 @@ class Evidence:
         room = room_downhill(point, self.gradient)
         is_resolved = abs(self.gradient) > self._errors
         self.is_blocked: Mask = is_resolved & (self.slopes * room <= allowance.first_order)
-        self.gap = gap + float(self.slopes[self.is_blocked].dot(room[self.is_blocked]))
+        is_pressing = self.is_blocked & (room < NEAR * point.sizes)  # other slopes turn in time
+        self.gap = gap + float(self.slopes[is_pressing].dot(room[is_pressing]))
         self.gap += float(multipliers.dot(point.violation - point.c))
         cancels = abs(self.gradient) <= max(allowance.cancellation, 10 * EPS) * terms + self._errors
         cancels &= self._errors <= UNCERTAIN * terms
