@@ -35,7 +35,7 @@ class Rescaling:
     def __init__(self, manual: ManualScales, is_allowed: bool) -> None:
         self.manual, self._left = manual, MOST_RESCALES * is_allowed
         self._reviewed: Point | None = None
-        self._refuted, self._error = b"", 0.0
+        self._refuted, self._error = b"", np.inf
         self._refutations, self._wait, self._pause = 0, 0, 1
 
     def reviewed(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> Iterate | None:

@@ -148,7 +148,8 @@ class Verdict:
         allowed = self.optimality_tolerance * objective
         if allowed / 20 < error <= allowed + most:
             likely = gradient_error(point, iterate.multipliers)
-            times = NOISY_ERRORS if is_inexact and not is_stuck else ERRORS
+            times = NOISY_ERRORS if is_inexact else 1 if problem.has_forward_differences else ERRORS
+            times = ERRORS if is_stuck else times
             error -= min(times * likely, most, error)
         violation = abs(point.violation)
         infeasibility = excess = highest(violation / rows)

@@ -66,7 +66,8 @@ def test_a_result_has_scipys_types_and_pickles(method):
     assert result.constr_nhev == [0] * len(result.v)
     rows = zip(call["constraints"], result.v, strict=False)
     gradient = result.jac + sum(v * row["jac"](result.x) for row, v in rows) + result.v[-1]
-    assert_allclose(result.lagrangian_grad, gradient, atol=1e-12)
+    # A polish by less than 1e-10 keeps the derivatives that it began with.
+    assert_allclose(result.lagrangian_grad, gradient, atol=1e-9)
 
 
 @on_every_method()
