@@ -16,7 +16,8 @@ JUMP = 10.0
 # Then this share of the change must stay within so many halvings. Each function has a few looks.
 STAYS, HALVINGS, LOOKS = 0.25, 4, 4
 # A row's gradient has vanished if it is below this share of its slope further out.
-VANISHED, FAR_PROBES = 1e-2, (10, -10, 50, -50)
+VANISHED = 1e-2
+FAR = 50.0  # times the length of a nearby probe
 CROSSED = 1e-13  # a scaled row this far beyond zero is no sum of squares
 # A plane is wrong about a point if it lies above it by this share of its own change.
 OVERSHOOT = 0.1
@@ -179,7 +180,10 @@ def _signs_of_vanishing_rows(point: Point, seen: list[Point]) -> Vector:
     is_flat = effects(point, point.sizes)[1:] < VANISHED * slopes
     signs = np.sign(violations[0]) * (is_flat & (violations[0] * violations[-1] > 0))
     if signs.any():
-        far = (probe(point, times * step) for times in FAR_PROBES)
+        # One variable's high power can hide the others' zeros, so each is left out of some probes.
+        order = np.arange(step.size)
+        masks = [(order >> bit) % 2 == side for bit in (0, 1) for side in (0, 1)]
+        far = (probe(point, FAR * way) for way in (step, *(-step * mask for mask in masks)))
         seen = [*seen, *(other for other in far if other.defined)]
     return signs * np.all([signs * other.c >= -CROSSED for other in (point, *seen)], axis=0)
 
