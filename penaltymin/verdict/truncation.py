@@ -1,4 +1,4 @@
-"""Whether forward differences are accurate enough to support a claim."""
+"""Whether differences are accurate enough to support a claim."""
 
 from ..arrays import Vector
 from ..problem.derivatives.errors import gradient_error
@@ -20,7 +20,8 @@ def is_biased(point: Point, multipliers: Vector, allowed: float) -> bool:
     step = (point.x + step) - point.x
     others = [probe(point, k * step) for k in (1, 2)]
     if not all(other.defined for other in others):
-        return True
+        # As among `keep_feasible` rows. Central differences then get the benefit of the doubt.
+        return point.problem.has_forward_differences
     near, far = (
         other.f_like(point) - point.f_like(point) + multipliers.dot(other.c - point.c)
         for other in others
