@@ -22,7 +22,7 @@ def towards_the_doubts(evidence: Evidence) -> tuple[Vector, Vector]:
     leading = np.minimum(fall / (evidence.slopes + TINY), sizes)
     following = FOLLOW * largest((leading / sizes)[doubted]) * sizes
     following = np.minimum(following, evidence.distances)
-    rows = (point.c - point.violation) * ~_is_reached(evidence)
+    rows = (point.c - point.violation) * ~reached_rows(evidence)
     lower, upper = problem.lower - point.x, problem.upper - point.x
     lower[evidence.is_blocked & (lower > -NEAR * sizes)] = 0.0
     upper[evidence.is_blocked & (upper < NEAR * sizes)] = 0.0
@@ -69,7 +69,7 @@ def _along_the_rows(evidence: Evidence, way: Vector, lengths: Vector) -> Vector:
     """The nearest step that keeps the bounds and the rows that hold the point."""
     point, problem = evidence.point, evidence.point.problem
     lengths = lengths * largest(way / lengths)
-    is_held = (problem.floor < 0) | (evidence.multipliers > 0) & _is_reached(evidence)
+    is_held = (problem.floor < 0) | (evidence.multipliers > 0) & reached_rows(evidence)
     rows, floor = np.where(is_held, 0.0, point.c - point.violation), np.where(is_held, -np.inf, 0.0)
     is_free = ~evidence.is_blocked
     lower, upper = np.where(is_free, (problem.lower - point.x, problem.upper - point.x), 0.0)
@@ -79,7 +79,7 @@ def _along_the_rows(evidence: Evidence, way: Vector, lengths: Vector) -> Vector:
     return model.solve(lengths, 1.0).step
 
 
-def _is_reached(evidence: Evidence) -> Mask:
+def reached_rows(evidence: Evidence) -> Mask:
     point, slack = evidence.point, evidence.point.violation - evidence.point.c
     is_near = slack <= NEAR * effects(point, point.sizes)[1:]
     return is_near & (evidence.multipliers * slack <= evidence.allowance.first_order)

@@ -9,7 +9,7 @@ from ..arrays import EPS, TINY, Mask, Vector, largest
 from ..problem.derivatives.noise import lagrangian_change
 from ..problem.problem import Point
 from ..problem.scaling.magnitudes import generic_step, probe, values_of
-from .directions import towards_the_doubts, valley_floors
+from .directions import reached_rows, towards_the_doubts, valley_floors
 from .evidence import Evidence
 
 ROUNDS = 4
@@ -114,7 +114,8 @@ def _longest(point: Point, step: Vector, multipliers: Vector) -> float:
 
 def _off_the_flat(evidence: Evidence) -> Refutation | None:
     """Long steps either way, since a stair, a symmetric kink or a tiny scale hides its slope."""
-    point, multipliers, unseen = evidence.point, evidence.multipliers, evidence.unseen
+    point, unseen = evidence.point, evidence.unseen
+    multipliers = evidence.multipliers * reached_rows(evidence)  # more slack elsewhere is no gain
     negligible, units = evidence.allowance.fall, point.problem.scales.variables
     step = generic_step(point, 2 * np.maximum(point.sizes, 1 / units) * unseen)
     most_violation = point.worst_violation + 1e-3 * evidence.allowance.cancellation
