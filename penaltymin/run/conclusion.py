@@ -119,7 +119,16 @@ class Conclusion:
             is_feasible = run.verdict.is_feasible(run.record(final))
         if is_feasible:
             run.accuracy = accuracy * final.point.problem.scales.objective
-            raise Ended(Status.SUCCESS, final)
+            raise Ended(Status.SUCCESS, self._lowest_like(final))
+
+    def _lowest_like(self, final: Iterate) -> Iterate:
+        """Among jumps the steps also go up, so a point as good to the accuracy may be lower."""
+        best = self.run.best.point
+        if not (self.noise.has_jumps and 0 < final.point.user_f - best.user_f < self.run.accuracy):
+            return final
+        point = final.point.problem.at_user(best.user_x)
+        is_usable = point.worst_violation <= final.point.worst_violation and point.differentiable
+        return replace(final, point=point) if is_usable else final
 
 
 def with_differences(iterate: Iterate, scheme: str) -> Iterate:

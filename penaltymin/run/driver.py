@@ -27,6 +27,7 @@ from .rescaling import Rescaling
 from .status import Status
 
 REVIEW_EVERY = 4  # iterations between checks of the scales and for unboundedness
+NEARLY = 10.0  # tolerances
 SHORT_STEP = "The step fell below `xtol` before the point was stationary."
 
 
@@ -84,7 +85,7 @@ class Driver:
     def _follow(self, start: Iterate) -> Iterate:
         """Run the method from a start until the run ends or it needs a new start."""
         run, steps, headway = self.run, self.steps(start), Headway(self.handling.patience)
-        magnitude = 0.0
+        noise, magnitude = self._conclusion.noise, 0.0
         while True:
             try:
                 previous, iterate = run.current, next(steps)
@@ -107,10 +108,10 @@ class Driver:
                 return self._recovery.new_start(SHORT_STEP)
             if headway.has_ceased(iterate, residuals) and self.handling.intervenes:
                 return self._recovery.new_start()
-            is_far = residuals.optimality > 10 * run.verdict.optimality_tolerance
-            is_far |= iterate.point.problem.noise is not None
-            if is_far and self.handling.intervenes and is_short_of_digits(previous, iterate):
-                return with_differences(iterate, "central")
+            if self.handling.intervenes and (
+                again := self._with_more_digits(previous, iterate, residuals)
+            ):
+                return again
             is_idle = headway.is_worth_examining and iterate.settled
             if is_idle and (again := self._recovery.after_idling(iterate, residuals)):
                 return again
@@ -119,9 +120,24 @@ class Driver:
                 if has_run_away(run.first, iterate):
                     end_if_unbounded(run, iterate, residuals)
                     return self._recovery.from_the_beginning()
-                again = self._rescaling.reviewed(previous, iterate, residuals)
-                if again := again or self._conclusion.noise.reviewed(iterate):
+                again = self._rescaling.reviewed(previous, iterate, residuals, noise.among_jumps)
+                if again := again or noise.reviewed(iterate):
                     return again
+
+    def _with_more_digits(
+        self, previous: Iterate, iterate: Iterate, residuals: Residuals
+    ) -> Iterate | None:
+        """A start with better differences, if forward ones give out well short of a claim."""
+        verdict = self.run.verdict
+        if not is_short_of_digits(previous, iterate):
+            return None
+        if iterate.point.problem.noise is None:
+            if residuals.optimality > (nearly := NEARLY * verdict.optimality_tolerance):
+                residuals = verdict.surveyed(iterate)
+            if residuals.optimality <= nearly:
+                return None
+        again = self._conclusion.noise.among_jumps(iterate, residuals)
+        return again or with_differences(iterate, "central")
 
     def _has_converged(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> bool:
         verdict, ftol = self.run.verdict, self.run.limits.ftol

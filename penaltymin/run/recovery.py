@@ -1,7 +1,5 @@
 """What the run loop tries when a method stops or idles, the cheapest remedy first."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..problem.problem import Point
@@ -14,6 +12,7 @@ from ..verdict.verdict import Residuals
 from .conclusion import Conclusion, with_differences
 from .feasibility import regain_feasibility
 from .ledger import Ended, Run
+from .rescaling import Remedy
 from .status import Status
 
 CLEARLY_INFEASIBLE = 1e-4  # beyond what better differences, or a polish, could mend
@@ -27,8 +26,6 @@ AS_PUBLISHED = (
 )
 DIVERGED = "The published algorithm diverged. Leave `published` out, so that the run can recover."
 
-Remedy = Callable[[Iterate, Residuals], Iterate | None]
-
 
 class Recovery:
     def __init__(
@@ -40,12 +37,13 @@ class Recovery:
 
     def after_idling(self, iterate: Iterate, residuals: Residuals) -> Iterate | None:
         """The method may be at a solution that it cannot prove. None lets it go on."""
-        shorten = self.conclusion.noise.with_shorter_steps
+        noise = self.conclusion.noise
         if residuals.infeasibility > self.run.verdict.feasibility_tolerance:
-            return self._first_of([shorten], iterate, residuals)
+            return self._first_of([noise.with_shorter_steps], iterate, residuals)
         self.run.verdict.loosen(IDLE_LOOSENING)
         iterate, residuals = self.run.verdict.examine(iterate)
-        return self._first_of([self._claim, shorten, self._follow_kinks], iterate, residuals)
+        remedies: list[Remedy] = [self._claim, noise.among_jumps, noise.with_shorter_steps]
+        return self._first_of([*remedies, self._follow_kinks], iterate, residuals)
 
     def new_start(self, reason: str = "") -> Iterate:
         """For a method that has stopped. With a `reason`, going on is pointless."""
@@ -68,9 +66,10 @@ class Recovery:
             self._claim(iterate, residuals)
             raise Ended(Status.STALLED, reason=reason)
         noise = self.conclusion.noise
-        remedies: list[Remedy] = [self._claim, noise.at_stall, noise.with_shorter_steps]
+        remedies: list[Remedy] = [self._claim, noise.among_jumps, noise.at_stall]
+        remedies += [noise.with_shorter_steps]
         if is_near:
-            remedies += [self._shrink_scales, self._follow_kinks, noise.in_jac]
+            remedies += [self._shrink_scales, self._follow_kinks, noise.in_jac, noise.near_jumps]
         return self._first_of(remedies, iterate, residuals) or self._fresh_start(iterate, residuals)
 
     def from_the_beginning(self) -> Iterate:

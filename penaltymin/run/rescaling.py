@@ -1,5 +1,6 @@
 """Decides when a run goes on in new scales, and what of its state is still worth keeping."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,8 @@ CRAWL, UNSOLVED = 1e-3, 1e-3
 # A refuting fall of this share of the objective's variation is worth a new start at once.
 LARGE = 1e-3
 
+Remedy = Callable[[Iterate, Residuals], Iterate | None]
+
 
 class Rescaling:
     """Each method gives a new start, or None if the scales are to stay."""
@@ -38,7 +41,9 @@ class Rescaling:
         self._refuted, self._error = b"", np.inf
         self._refutations, self._wait, self._pause = 0, 0, 1
 
-    def reviewed(self, previous: Iterate, iterate: Iterate, residuals: Residuals) -> Iterate | None:
+    def reviewed(
+        self, previous: Iterate, iterate: Iterate, residuals: Residuals, before_shrinking: Remedy
+    ) -> Iterate | None:
         point, last = iterate.point, self._reviewed or previous.point
         self._reviewed, self._wait = point, self._wait - 1
         if not self._left:
@@ -54,7 +59,8 @@ class Rescaling:
         self._error = residuals.optimality
         if self._wait <= 0 and is_unsolved and abs(moves / point.sizes)[_worst(iterate)] < CRAWL:
             fall = abs(point.user_f - last.user_f) / point.problem.scales.objective
-            if start := self.shrunk(iterate, residuals, fall):
+            start = before_shrinking(iterate, residuals) or self.shrunk(iterate, residuals, fall)
+            if start:
                 return start
             self._wait = self._pause = 2 * self._pause
         # One step onto a stationary point says nothing against the objective's scale.

@@ -21,9 +21,9 @@ FALL_SHARE, LOOSEST_SHARE = 1e-4, 1.0
 TURNED = 100.0
 NOISE_MARGIN = 4.0
 # All the gaps to the limits may be this many times what one is allowed. A few more steps close
-# them, so a small problem whose run is going well is held to the second share of that, lest a
+# them, so a small problem whose method still moves is held to the second share of that, lest a
 # constant in f excuse them. It need not go below the third share of the tolerance.
-GAPS, CLOSED_GAPS, LEAST_GAPS = 5.0, 2e-3, 1e-3
+GAPS, CLOSED_GAPS, LEAST_GAPS = 5.0, 2e-3, 1e-4
 # No claim stands if rounding would hide this share of the objective's variation.
 BLIND = 0.1
 
@@ -43,7 +43,13 @@ class Allowance:
 
     @classmethod
     def at(
-        cls, point: Point, multipliers: Vector, nearby: float, tolerance: float, share: float
+        cls,
+        point: Point,
+        multipliers: Vector,
+        nearby: float,
+        tolerance: float,
+        share: float,
+        is_stuck: bool = False,
     ) -> "Allowance":
         slopes = max(nearby, abs(point.g).dot(point.sizes))
         variation, is_loosened = credible(point, slopes), share > FALL_SHARE
@@ -59,7 +65,7 @@ class Allowance:
         at_stake = credible(point, abs(point.g).dot(np.minimum(point.sizes, room)))
         first_order = max(tolerance * at_stake / 10, 10 * modest) + noise
         gaps = GAPS * first_order
-        if not (is_loosened or point.problem.is_sparse):
+        if not (is_stuck or point.problem.is_sparse):
             least = LEAST_GAPS * tolerance * min(slopes, unit) + noise
             gaps = min(gaps, max(CLOSED_GAPS * gaps, least))
         turned = max(fall, modest)

@@ -60,7 +60,7 @@ class Verdict:
         self._earlier: deque[Point] = deque(maxlen=1 + REMEMBERED)
         self._milestones: deque[Point] = deque(maxlen=MILESTONES)
         self._count = 0
-        self._share, self._nearby = FALL_SHARE, 0.0
+        self._share, self._nearby, self._is_stuck = FALL_SHARE, 0.0, False
 
     def measure(self, iterate: Iterate) -> Residuals:
         """The residuals of the run's next iterate."""
@@ -70,7 +70,7 @@ class Verdict:
         elif point.problem.is_sparse and len(earlier) > REMEMBERED_SPARSE:
             earlier.pop()
         earlier.appendleft(point)
-        self._count += 1
+        self._count, self._is_stuck = self._count + 1, False
         is_milestone = self._count.bit_count() == 1 and self._count > REMEMBERED
         if is_milestone and not point.problem.is_sparse:
             self._milestones.appendleft(point)
@@ -79,6 +79,11 @@ class Verdict:
         if is_short and self._may_be_steep_nearby(iterate) and self._neighbourhood.survey(point):
             return self._residuals(iterate)
         return residuals
+
+    def surveyed(self, iterate: Iterate) -> Residuals:
+        """Those of the iterate last measured, once a probe has shown the slopes nearby."""
+        self._neighbourhood.survey(iterate.point)
+        return self._residuals(iterate)
 
     def is_feasible(self, residuals: Residuals) -> bool:
         return residuals.excess <= self.feasibility_tolerance
@@ -103,7 +108,9 @@ class Verdict:
 
     def allowance(self, iterate: Iterate) -> Allowance:
         point, tolerance = iterate.point, self.optimality_tolerance
-        return Allowance.at(point, iterate.multipliers, self._nearby, tolerance, self._share)
+        return Allowance.at(
+            point, iterate.multipliers, self._nearby, tolerance, self._share, self._is_stuck
+        )
 
     def loosen(self, factor: float = np.inf) -> None:
         """Give up some of the margin against narrow valleys, for a run that cannot afford it."""
@@ -115,7 +122,7 @@ class Verdict:
 
     def examine(self, iterate: Iterate) -> tuple[Iterate, Residuals]:
         """Measure a point where the method stopped, with more probes and fresh multipliers."""
-        residuals = self.measure(iterate)
+        residuals, self._is_stuck = self.measure(iterate), True
         if not self.is_met(residuals):
             self._neighbourhood.survey(iterate.point)
             residuals = self._residuals(iterate, is_stuck=True)

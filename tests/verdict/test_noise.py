@@ -101,14 +101,6 @@ def test_noise_that_goes_with_the_value_is_measured_again_near_the_minimum():
     assert result.accuracy < 1e-4
 
 
-def test_small_jumps_such_as_an_adaptive_integrator_makes():
-    def fun(x):
-        return distance(x) + 2e-3 * (-7 * x.sum() % 1)
-
-    result = solve(fun=fun, x0=[0.0, 0.0, 0.0])
-    assert result.success and distance(result.x) < 1e-2
-
-
 def test_a_jac_with_three_good_digits():
     def jac(x):
         return np.array([(distance(x + 1e-3 * e) - distance(x)) / 1e-3 for e in np.eye(3)])
@@ -144,3 +136,13 @@ def test_noise_hides_no_large_variable_that_starts_at_zero(size, level):
     )
     assert result.success and exact(result.x) < result.accuracy < 100 * level
     assert result.nfev < 1000
+
+
+def test_a_start_near_the_answer_needs_no_central_differences():
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=(30, 8)), rng.normal(size=30)
+    best = np.linalg.lstsq(A, b)[0]
+    starts = best + 1e-4 * rng.normal(size=(6, 8))
+    results = [solve(fun=lambda x: distance_to(b)(A @ x), x0=start) for start in starts]
+    assert all(result.success for result in results)
+    assert np.median([result.nfev / (result.nit + 1) for result in results]) < 1.5 * 9

@@ -9,11 +9,11 @@ from ...arrays import EPS, TINY, Matrix, Vector, largest
 from ..problem import Point, Problem
 from ..scaling.magnitudes import effects, generic_step, probe, remainders, secants, values_of
 from .errors import gradient_error
+from .jumps import jump_heights
 
 SAMPLES = 9
 ORDER = 5  # of the differences that cancel the smooth part of a function
 SPACINGS, ALIKE = (1e-7, 1e-5, 1e-3, 2e-2), 30.0
-JUMP_SPACING = 3e-5
 # One measurement scatters by a few times, so the noise is the same between these factors.
 QUIETER, LOUDER = 0.1, 3.0
 # Noise is worth acting on from this share of a function's variation, and no step suits more than
@@ -53,16 +53,29 @@ def are_differences_poor(point: Point) -> bool:
     )
 
 
-def with_measured_noise(point: Point, with_jumps: bool = False) -> Problem | None:
-    """The problem with its noise known and its differences suited to that; None if it has none.
+def with_measured_noise(point: Point) -> Problem | None:
+    """The problem with its noise known and its differences suited to that; None if it has none."""
+    variation = _variation(point)
+    return _with_noise(point, _scatter(point, SIGNIFICANT * variation), variation)
 
-    `with_jumps` also counts the steps in a function that is smooth between them, as the result
-    of an adaptive integrator is.
-    """
+
+def with_jumps_as_noise(point: Point, is_last_resort: bool) -> Problem | None:
+    """The same for jumps; None unless they are higher than any noise that is known."""
+    problem, variation = point.problem, _variation(point)
+    units = np.append(problem.scales.objective, problem.scales.rows)
+    known = 0 * units if problem.noise is None else problem.noise / units
+    heights = jump_heights(point, variation, is_last_resort)
+    if not ((heights > LOUDER * known) & (heights < STRUCTURE * variation)).any():
+        return None
+    return _with_noise(point, np.maximum(heights, known), variation)
+
+
+def _variation(point: Point) -> Vector:
+    return np.maximum(secants(point), secants(point, 0.5)) + TINY
+
+
+def _with_noise(point: Point, noise: Vector, variation: Vector) -> Problem | None:
     problem, model = point.problem, point.problem.model
-    variation = np.maximum(secants(point), secants(point, 0.5)) + TINY
-    noise = _scatter(point, SIGNIFICANT * variation)
-    noise = np.maximum(noise, _jumps(point)) if with_jumps else noise
     if not problem.is_differenced:  # then only the verdict uses it, and that allows for rounding
         noise[noise < 100 * EPS * (abs(values_of(point)) + effects(point, abs(point.x)))] = 0.0
     relative = noise / variation
@@ -133,15 +146,6 @@ def _scatter(point: Point, least: Vector) -> Vector:
         wider = _samples(point, SPACINGS[1], 50)  # and clear of the tip of any cone
         noise *= wider is not None and abs(np.log(_roughness(wider) / noise)) < np.log(ALIKE)
     return noise
-
-
-def _jumps(point: Point) -> Vector:
-    """The height of any jump across the point. Unlike a kink, it bends the samples both ways."""
-    if (values := _samples(point, JUMP_SPACING, -(SAMPLES // 2))) is None:
-        return np.zeros(1 + point.c.size)
-    bends, usual = np.diff(values, 2, axis=0), np.median(abs(np.diff(values, axis=0)), axis=0)
-    heights = np.minimum(bends.max(0), -bends.min(0))
-    return heights * (heights > 3 * usual)
 
 
 def _samples(point: Point, spacing: float, first: int) -> Matrix | None:
