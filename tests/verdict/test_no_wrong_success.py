@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import Bounds, LinearConstraint, minimize, rosen, rosen_der
 
 import penaltymin
+from benchmarks.disguised.problems import disguised
 from penaltymin import Status
 from tests.support.black_box import (
     NEAREST,
@@ -19,7 +20,6 @@ from tests.support.black_box import (
     ineq,
     solve,
 )
-from tests.support.disguised import disguised
 
 each_general_method = pytest.mark.parametrize(
     "name", ["augmented_lagrangian", "penalty_sqp", "barrier"]

@@ -1,9 +1,12 @@
 """Random problems with a known minimum, in any mix of units, offsets, prices and starts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint
+
+from benchmarks.harness.problem import Array
 
 # Convex functions of one number that are least, and zero, at zero; with their slopes.
 SHAPES = [
@@ -17,15 +20,16 @@ SHAPES = [
 @dataclass
 class Disguised:
     call: dict
-    gap: callable  # how far a point is above the minimum, in the problem's natural units
-    violation: callable
+    gap: Callable  # how far a point is above the minimum, in the problem's natural units
+    violation: Callable
     mix: dict
+    unit: float  # one natural unit of the objective, in the caller's
 
-    def is_right(self, x):
+    def is_right(self, x: Array) -> bool:
         return self.violation(x) <= 1e-4 and self.gap(x) <= 1e-4 + self.mix["rounding"]
 
 
-def disguised(seed, derivatives=None):
+def disguised(seed: int, derivatives: int | None = None) -> Disguised:
     """A convex problem whose natural variables and values are all about one."""
     rng = np.random.default_rng(seed)
     n, m = int(rng.integers(1, 7)), int(rng.integers(0, 4))
@@ -39,13 +43,13 @@ def disguised(seed, derivatives=None):
     limits = np.where(is_active | is_equal, 0.0, rng.uniform(0.5, 2, m))
     pull = normals.T @ np.where(is_equal, rng.normal(size=m), is_active * rng.uniform(0.2, 2, m))
 
-    def natural(z):
+    def natural(z: Array) -> float:
         return shape(mixing @ (z - best)).sum() - pull @ (z - best)
 
-    def rows(z):
+    def rows(z: Array) -> Array:
         return normals @ (z - best) + bends * np.sum((z - best) ** 2) - limits
 
-    def draw(key, low, high, size=None):
+    def draw(key: str, low: float, high: float, size: int | None = None) -> Array:
         return 10.0 ** (rng.uniform(low, high, size) * has[key])
 
     units, unit, row_units = draw("units", -5, 5, n), draw("units", -8, 8), draw("units", -5, 5, m)
@@ -58,14 +62,14 @@ def disguised(seed, derivatives=None):
     start = np.where((rng.random() < 0.2) & (offsets == 0), 0.0, start)
     has["rounding"] = 1e-13 * (constant + offsets.max())
 
-    def inner(x):
+    def inner(x: Array) -> Array:
         return x[:n] / units - offsets
 
-    def jac(x):
+    def jac(x: Array) -> Array:
         gradient = mixing.T @ slope(mixing @ (inner(x) - best)) - pull
         return unit * np.append(gradient / units, prices)
 
-    def rows_jac(x):
+    def rows_jac(x: Array) -> Array:
         J = (normals + 2 * np.outer(bends, inner(x) - best)) * row_units[:, None] / units
         return np.pad(J, ((0, 0), (0, prices.size)))
 
@@ -87,4 +91,5 @@ def disguised(seed, derivatives=None):
         lambda x: natural(inner(x)) + prices @ x[n:],
         lambda x: np.where(is_equal, abs(rows(inner(x))), rows(inner(x))).max(initial=0.0),
         has,
+        unit,
     )

@@ -1,0 +1,1 @@
+"""Random convex problems with a known minimum, posed as awkwardly as users pose theirs."""
