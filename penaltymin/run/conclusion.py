@@ -56,7 +56,8 @@ class Conclusion:
             return self._with_differences(iterate, "narrow")
         if start := self.rescaling.above_noise(iterate):
             return start
-        self._succeed(iterate, evidence.allowance.turned + evidence.gap)
+        final = self.polished(iterate, is_stationary=True)
+        self._succeed(iterate, final, evidence.allowance.turned + evidence.gap)
         return None
 
     def follow_kinks(self, iterate: Iterate) -> Iterate | None:
@@ -87,14 +88,17 @@ class Conclusion:
         # The allowance is that of the first point, which holds only if f has not changed much.
         is_alike = run.verdict.allowance(found).variation > descent.allowance.variation / 10
         if is_stationary and is_alike:
-            self._succeed(found, descent.negligible, run.verdict.is_feasible(residuals))
+            is_feasible = run.verdict.is_feasible(residuals)
+            self._succeed(found, self.polished(found), descent.negligible, is_feasible)
         return found if fall > 5 * descent.negligible and self.intervenes else None
 
-    def polished(self, iterate: Iterate) -> Iterate:
+    def polished(self, iterate: Iterate, is_stationary: bool = False) -> Iterate:
         """The iterate moved onto its rows, which counts as a step."""
         run = self.run
         may_move = self.intervenes and iterate.point.problem.m and not run.limit_reached
-        point = polished(iterate.point, iterate.multipliers) if may_move else iterate.point
+        if not may_move:
+            return iterate
+        point = polished(iterate.point, iterate.multipliers, is_stationary)
         return iterate if point is iterate.point else replace(iterate, point=point)
 
     def settled_on_rows(self, iterate: Iterate, residuals: Residuals) -> tuple[Iterate, Residuals]:
@@ -113,8 +117,11 @@ class Conclusion:
         residuals = self.run.verdict.measure(better)
         return self.claim(better, residuals) if self.run.verdict.is_met(residuals) else None
 
-    def _succeed(self, iterate: Iterate, accuracy: float, is_feasible: bool = True) -> None:
-        run, final = self.run, self.polished(iterate)
+    def _succeed(
+        self, iterate: Iterate, final: Iterate, accuracy: float, is_feasible: bool = True
+    ) -> None:
+        """`final` is the iterate polished."""
+        run = self.run
         if final is not iterate:
             is_feasible = run.verdict.is_feasible(run.record(final))
         if is_feasible:

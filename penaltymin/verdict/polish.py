@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import EPS, TINY, Vector, highest, largest
-from ..problem.derivatives.errors import value_errors
+from ..problem.derivatives.errors import ERRORS, value_errors
 from ..problem.problem import Point
 from ..problem.scaling.magnitudes import probe
 from .linear_model import LinearModel
@@ -21,10 +21,16 @@ LONGEST, LONGEST_IN_NOISE = 1e-6, 1e-3
 DEAR = 1e3
 # Differences are not taken again after any such step, nor given derivatives after a slight one.
 SLIGHT = 1e-10
+# A row has turned if it misses its tangent by this share of the change.
+BENT = 1e-2
 
 
-def polished(point: Point, multipliers: Vector) -> Point:
-    """The least violating point that a few steps with the same Jacobian reach."""
+def polished(point: Point, multipliers: Vector, is_stationary: bool = False) -> Point:
+    """The least violating point that a few steps with the same Jacobian reach.
+
+    One that `is_stationary` stays where it is if they would turn a row's gradient, as even the
+    slightest step does where that all but vanishes.
+    """
     problem, best = point.problem, point
     rounding = value_errors(point)[1:] + 1e-3 * EPS * abs(point.J).dot(point.sizes) + TINY
     is_inequality = problem.floor == 0
@@ -48,6 +54,11 @@ def polished(point: Point, multipliers: Vector) -> Point:
             break
         margins = FURTHER * margins
     if best is not point:
+        if is_stationary and problem.noise is None:
+            way = best.x - point.x
+            bends = abs(best.c - point.c - point.J.dot(way)) * (multipliers * point.violation != 0)
+            if (bends > BENT * abs(point.J).dot(abs(way)) + ERRORS * rounding).any():
+                return point
         is_slight = largest((best.x - point.x) / point.sizes) < SLIGHT
         problem.differences.carry_over(problem.model, point.key, best.key, is_slight)
     return best if best.differentiable else point
