@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import EPS, TINY, Vector, highest, largest
 from ..problem.derivatives.errors import ERRORS, value_errors
 from ..problem.problem import Point
-from ..problem.scaling.magnitudes import probe
+from ..problem.scaling.magnitudes import probe, remainders
 from .linear_model import LinearModel
 
 STEPS = 4
@@ -56,7 +56,7 @@ def polished(point: Point, multipliers: Vector, is_stationary: bool = False) -> 
     if best is not point:
         if is_stationary and problem.noise is None:
             way = best.x - point.x
-            bends = abs(best.c - point.c - point.J.dot(way)) * (multipliers * point.violation != 0)
+            bends = remainders(point, best)[1:] * (multipliers * point.violation != 0)
             if (bends > BENT * abs(point.J).dot(abs(way)) + ERRORS * rounding).any():
                 return point
         is_slight = largest((best.x - point.x) / point.sizes) < SLIGHT

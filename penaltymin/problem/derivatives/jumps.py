@@ -8,12 +8,12 @@ import numpy as np
 
 from ...arrays import TINY, Matrix, Vector
 from ..problem import Point
-from ..scaling.magnitudes import generic_step, probe, values_of
+from ..scaling.magnitudes import line_of_probes, probe, values_of
 from .errors import value_errors
 
 # Lines of samples through the point, as shares of the sizes. The first is for a jump at the point.
 SPACINGS, FURTHER_SPACINGS = (3e-5, 1e-3, 1e-2), (3e-3, 1e-2, 3e-2) * 2
-INTERVALS = 8
+OFFSETS = range(-4, 5)
 # A jump must keep this share of its height over the last few halvings, which end at this width.
 STAYS, LAST_HALVINGS, WIDTH = 0.5, 4, 1e-9
 ROUNDINGS = 1e3
@@ -32,7 +32,7 @@ def jump_heights(point: Point, variation: Vector, is_last_resort: bool) -> Vecto
         is_explained = np.count_nonzero(np.any(heights, axis=-1)) > 1
         if seed >= len(SPACINGS) and (is_explained or not (is_last_resort or ripples.any())):
             break
-        samples = _line(point, spacing, seed)
+        samples = line_of_probes(point, spacing, OFFSETS, seed) or [point] * len(OFFSETS)
         changes = np.diff([*map(values_of, samples)], axis=0)
         place, jump = _jump(samples, changes, spacing, variation, least)
         changes[place] -= jump
@@ -42,16 +42,6 @@ def jump_heights(point: Point, variation: Vector, is_last_resort: bool) -> Vecto
         heights.append(abs(jump))
     highest = np.max(heights, axis=0)
     return highest * (is_last_resort | (heights[0] > 0) | (ripples > RIPPLES * highest))
-
-
-def _line(point: Point, spacing: float, seed: int) -> list[Point]:
-    """The point itself throughout, if the functions are not defined all along it."""
-    half = INTERVALS // 2
-    step = generic_step(point, half * spacing * point.sizes, seed) / half
-    ends = point.x - half * step
-    step[(ends < point.problem.lower) | (ends > point.problem.upper)] = 0.0
-    samples = [probe(point, k * step) if k else point for k in range(-half, half + 1)]
-    return samples if all(sample.defined for sample in samples) else [point] * len(samples)
 
 
 def _jump(

@@ -7,7 +7,15 @@ import numpy as np
 
 from ...arrays import EPS, TINY, Matrix, Vector, largest
 from ..problem import Point, Problem
-from ..scaling.magnitudes import effects, generic_step, probe, remainders, secants, values_of
+from ..scaling.magnitudes import (
+    effects,
+    generic_step,
+    line_of_probes,
+    probe,
+    remainders,
+    secants,
+    values_of,
+)
 from .errors import gradient_error
 from .jumps import jump_heights
 
@@ -149,12 +157,8 @@ def _scatter(point: Point, least: Vector) -> Vector:
 
 
 def _samples(point: Point, spacing: float, first: int) -> Matrix | None:
-    problem, offsets = point.problem, np.arange(first, first + SAMPLES)
-    step = generic_step(point, offsets[-1] * spacing * point.sizes) / offsets[-1]
-    ends = point.x + first * step
-    step[(ends < problem.lower) | (ends > problem.upper)] = 0.0
-    samples = [probe(point, offset * step) if offset else point for offset in offsets]
-    return np.array([*map(values_of, samples)]) if all(s.defined for s in samples) else None
+    samples = line_of_probes(point, spacing, range(first, first + SAMPLES))
+    return np.array([*map(values_of, samples)]) if samples else None
 
 
 def _roughness(values: Matrix) -> Vector:

@@ -31,6 +31,16 @@ def probe(point: Point, step: Vector) -> Point:
     return problem.at(clip(point.x + step, problem.lower, problem.upper))
 
 
+def line_of_probes(point: Point, spacing: float, offsets: range, seed: int = 0) -> list[Point]:
+    """Points at these multiples of a generic step; none unless all are defined."""
+    problem = point.problem
+    step = generic_step(point, offsets[-1] * spacing * point.sizes, seed) / offsets[-1]
+    ends = point.x + offsets[0] * step
+    step[(ends < problem.lower) | (ends > problem.upper)] = 0.0
+    samples = [probe(point, offset * step) if offset else point for offset in offsets]
+    return samples if all(sample.defined for sample in samples) else []
+
+
 def remainders(point: Point, near: Point) -> Vector:
     """How far each function is from its tangent at the other point; NaN if it is undefined."""
     step = near.x - point.x

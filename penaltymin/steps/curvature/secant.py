@@ -43,7 +43,7 @@ class Secant(HessianModel):
         s = new.x - old.x
         if s.dot(s) > TINY:
             y = new.lagrangian_gradient(multipliers) - old.lagrangian_gradient(multipliers)
-            if not _is_noise(y, self.matrix @ s, new, multipliers):
+            if not _is_noise(y, s, self.matrix, new, multipliers):
                 self.matrix = self.updated(s, y)
 
     def updated(self, s: Vector, y: Vector) -> Matrix:
@@ -166,7 +166,7 @@ class SafeGarciaMangasarian(GarciaMangasarian):
         return not c.dot(s) > 0.1 * s.dot(s)
 
 
-def _is_noise(y: Vector, expected: Vector, point: Point, multipliers: Vector) -> bool:
+def _is_noise(y: Vector, s: Vector, B: Matrix, point: Point, multipliers: Vector) -> bool:
     """Whether measured noise hides a change of gradient. It would pass for a vast curvature.
 
     A step that the model expected to show more still tells that the model is too stiff.
@@ -174,4 +174,4 @@ def _is_noise(y: Vector, expected: Vector, point: Point, multipliers: Vector) ->
     if point.problem.noise is None:
         return False
     errors = difference_errors(point, multipliers)
-    return bool((np.maximum(abs(y), abs(expected)) <= NOISY_ERRORS * errors).all())
+    return bool((np.maximum(abs(y), abs(B @ s)) <= NOISY_ERRORS * errors).all())
